@@ -1,0 +1,45 @@
+"""The options that every command shares, and its two ways to print."""
+
+import json
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from trajcov_stream.config import Config
+
+ConfigFile = Annotated[
+    Path | None, typer.Option("--config", metavar="FILE.toml", help="Settings. Default: the paper's rig.")
+]
+Overrides = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Change one setting; repeatable."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document; all else goes to stderr.")]
+
+
+def configuration(path: Path | None, overrides: list[str] | None) -> "Config":
+    from trajcov_stream.config import load_config
+
+    return load_config(path, overrides or ())
+
+
+def print_json(value: Any) -> None:
+    from trajcov_stream.documents import to_document
+
+    print(json.dumps(to_document(value), allow_nan=False), flush=True)
+
+
+def console(as_json: bool = False) -> "Console":
+    """For people. Markup is off, so that users' text stays text."""
+    from rich.console import Console
+
+    return Console(stderr=as_json, markup=False, highlight=False, emoji=False)
+
+
+def warn(message: str) -> None:
+    print(f"trajcov: warning: {message}", file=sys.stderr, flush=True)

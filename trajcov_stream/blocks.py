@@ -1,0 +1,93 @@
+"""What flows between the stages.
+
+Time is an integer sample index within a run. Each stage's output tiles that axis: every index belongs to
+exactly one block or gap, in order. A stage restarts and settles after a gap, and also when an item does not
+start where the last one stopped, which is how a message dropped between services shows.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from .arrays import Array
+
+GapCause = Literal[
+    "source",  # lost before ingest: the digitizer's counter skipped, or a file has a hole
+    "outage",  # lost between the services
+    "not_finite",  # received, but NaN or infinite
+    "clipped",  # received, but at the converter's limit
+    "constant",  # received, but the input was stuck
+    "settling",  # sound, but too near a gap or an end for the filters
+    "break",  # no samples: what follows must not be joined to what came before
+    "end",  # no samples: the record is over, so every stage hands on what it holds
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Span:
+    """The samples `first` to `stop - 1` of one run."""
+
+    run: str
+    """Names one unbroken count of samples. A digitizer that restarts its counter starts a new run."""
+    first: int
+    count: int
+    time: float | None = None
+    """Unix time at which ingest received the newest sample behind this item. A label only."""
+
+    @property
+    def stop(self) -> int:
+        return self.first + self.count
+
+    def follows(self, other: "Span | None") -> bool:
+        return other is not None and self.run == other.run and self.first == other.stop
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gap(Span):
+    """Samples that are missing or cannot be used."""
+
+    cause: GapCause
+
+
+@dataclass(frozen=True, kw_only=True)
+class Samples(Span):
+    """Ingest's input (counts or volts, all channels) and its output (float64 model units, no offset)."""
+
+    values: Array
+    """(count, channels)."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class CausalStates(Span):
+    """The Kalman filter's state at every `stride`-th sample, with the samples it was computed from."""
+
+    values: Array
+    """(count, outputs): the record in model units."""
+    states: Array
+    """(rows, states); row i is conditioned on the samples up to and including `index + i * stride`."""
+    index: int
+    stride: int
+    settled_from: int
+    """States before this sample index still remember the filter's start."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trajectories(Span):
+    """The three trajectories of the targets. Row i is at sample `index + i * stride`."""
+
+    causal: Array
+    """(rows, targets)."""
+    likelihood: Array
+    """(rows, targets): the future likelihood's centre, or h_tar where `weighted`."""
+    smoothed: Array
+    """(rows, targets)."""
+    weighted: bool
+    """The target information is too ill-conditioned to invert, so `likelihood` is the information vector."""
+    filtered: Array
+    """(rows, columns): low-passed signals for the spectra, laid out by `filters.Columns`."""
+    stride: int
+    held: int
+    """Samples after `stop` that the smoother has received and still holds."""
+
+    @property
+    def index(self) -> int:
+        return self.first + self.stride - 1

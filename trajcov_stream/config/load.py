@@ -1,0 +1,81 @@
+"""From a TOML file and `section.key=VALUE` overrides to a `Config`."""
+
+import codecs
+import tomllib
+from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from ..errors import InputError
+from .models import MODEL_KINDS
+from .root import Config
+
+
+def load_config(path: str | PathLike[str] | None = None, overrides: Iterable[str] = ()) -> Config:
+    """Read a TOML file, or take the defaults, and apply overrides such as `"gate.enabled=false"`."""
+    data = _read_toml(Path(path)) if path is not None else {}
+    for override in overrides:
+        key, equals, text = override.partition("=")
+        if not equals or not key.strip():
+            raise InputError(f"--set takes section.key=VALUE, not {override!r}")
+        _assign(data, key.strip(), _value(text.strip()))
+    return parse_config(data)
+
+
+def parse_config(data: Mapping[str, Any]) -> Config:
+    """Validate nested tables."""
+    try:
+        return Config.model_validate(data)
+    except ValidationError as error:
+        raise InputError("configuration: " + "; ".join(map(_describe, error.errors()[:5]))) from None
+
+
+def updated(config: Config, changes: Mapping[str, Any]) -> Config:
+    """A validated copy with dotted keys replaced. It remembers which keys the user set."""
+    data = config.model_dump(exclude_unset=True)
+    data["model"] = {"kind": config.model.kind, **data.get("model", {})}
+    for key, value in changes.items():
+        _assign(data, key, deepcopy(value))
+    return parse_config(data)
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    # Windows editors add a byte-order mark or save as UTF-16.
+    encoding = "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    try:
+        return tomllib.loads(raw.decode(encoding).replace("\r\n", "\n").replace("\r", "\n"))
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}: not UTF-8 text; save the file as UTF-8") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+
+
+def _value(text: str) -> Any:
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        return text
+
+
+def _assign(data: dict[str, Any], dotted: str, value: Any) -> None:
+    *tables, key = dotted.split(".")
+    for name in tables:
+        data = data.setdefault(name, {})
+        if not isinstance(data, dict):
+            raise InputError(f"cannot set {dotted}: {name} is not a table")
+    data[key] = value
+
+
+def _describe(problem: Any) -> str:
+    where = ".".join(str(part) for part in problem["loc"] if part not in MODEL_KINDS)
+    what = problem["msg"].removeprefix("Value error, ").replace("a valid tuple", "a list")
+    return f"{where}: {what}" if where else what

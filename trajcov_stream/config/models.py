@@ -1,0 +1,179 @@
+"""[model]: the three ways to write a linear-Gaussian model."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, field_validator, model_validator
+
+from .section import Count, Fraction, Index, NonNegative, Number, Positive, Section, unknown_key
+
+Matrix = tuple[tuple[Number, ...], ...]
+
+TABLE_S1_UNCERTAINTY = {
+    "kappa_hz": 4.3e3,
+    "coupling_ratio": 0.00011,
+    "mode_matching": 0.015,
+    "incidence_rad": 0.060,
+    "coupling_rad_per_s_m": 0.13e16,
+    "detector_efficiency": 0.08,
+    "input_power_w": 3e-3,
+    "mass_kg": 0.01e-6,
+    "pendulum_q": 0.8e4,
+    "pendulum_hz": 0.002,
+    "f_eff_hz": 6.7,
+    "detuning": 0.0034,
+    "q_eff": 13.0,
+    "meters_per_volt": 0.25e-10,
+}
+"""One standard deviation of the thirteen calibrated inputs and of the displacement scale."""
+
+
+class Bath(Section):
+    """The Ornstein-Uhlenbeck poles that stand for the suspension's 1/f thermal force."""
+
+    poles: Annotated[Count, Field(le=100)] = 3
+    """How many, evenly spaced in log frequency."""
+    range_hz: tuple[Positive, Positive] = (10.0, 1000.0)
+    """The lowest and the highest pole."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.range_hz[0] >= self.range_hz[1]:
+            raise ValueError("range_hz must be [low, high] with low below high")
+        return self
+
+
+class SuspendedMirror(Section):
+    """An optically trapped mirror. The defaults are Table S1 of Sakai and Matsumoto."""
+
+    kind: Literal["suspended_mirror"] = "suspended_mirror"
+    """suspended_mirror, oscillators or state_space."""
+    kappa_hz: Positive = 0.8348e6
+    """Cavity half-width at half maximum, κ/2π."""
+    coupling_ratio: Fraction = 0.22246
+    """Input coupling, κ_in/κ."""
+    mode_matching: Fraction = 0.831
+    """Share of the input power in the cavity mode."""
+    incidence_rad: Annotated[NonNegative, Field(lt=1.5707)] = 0.686
+    """Angle of incidence on the mirror, β."""
+    coupling_rad_per_s_m: Positive = 2.77e16
+    """Optomechanical coupling, G."""
+    detector_efficiency: Fraction = 0.85
+    """Quantum efficiency of the photodiode."""
+    input_power_w: Positive = 0.030
+    """Power incident on the cavity."""
+    wavelength_m: Positive = 1064e-9
+    """Of the laser."""
+    photon_number: Positive | None = None
+    """In the cavity, n_c. Default: from the power, the cavity and the detuning."""
+    mass_kg: Positive = 7.71e-6
+    """Of the mirror."""
+    pendulum_hz: Positive = 4.527
+    """Resonance without light, f_1."""
+    pendulum_q: Positive = 9.9e4
+    """Quality factor without light, Q_1."""
+    temperature_k: Positive = 300.0
+    """Of the suspension."""
+    mode_mixing: Positive = 4.0
+    """Factor on the thermal force spectrum for mixing with the pitch mode."""
+    f_eff_hz: Positive = 283.5
+    """Resonance with the optical spring."""
+    q_eff: Positive = 250.0
+    """Quality factor with the feedback on."""
+    detuning: Positive = 0.0703
+    """Δ/κ."""
+    intensity_noise: Positive = 5.21
+    """Amplitude spectral density of the laser's intensity over that of shot noise, R_RIN."""
+    intensity_noise_range: tuple[Positive, Positive] | None = None
+    """Its uniform uncertainty. Default: [4.30, 6.12] scaled with intensity_noise."""
+    meters_per_volt: Positive = 2.17e-10
+    """Displacement scale, α."""
+    uncertainty: dict[str, NonNegative] = Field(default_factory=dict)
+    """Standard deviations, by key, in the key's unit. Default: the paper's relative uncertainty."""
+    bath: Bath = Field(default_factory=Bath)
+
+    @field_validator("uncertainty")
+    @classmethod
+    def _calibrated_inputs_only(cls, given: dict[str, float]) -> dict[str, float]:
+        for key in given:
+            if key not in TABLE_S1_UNCERTAINTY:
+                raise unknown_key(key, list(TABLE_S1_UNCERTAINTY))
+        return given
+
+    @model_validator(mode="after")
+    def _range_holds_the_value(self) -> Self:
+        span = self.intensity_noise_range
+        if span and not span[0] <= self.intensity_noise <= span[1]:
+            raise ValueError("intensity_noise_range must be [low, high] around intensity_noise")
+        return self
+
+
+class _Generic(Section):
+    units_per_volt: Number = 1.0
+    """The model's y per volt."""
+    scale_uncertainty: NonNegative = 0.0
+    """Relative standard deviation of units_per_volt."""
+    unit: str | None = None
+    """Name of the targets' unit, for labels."""
+    quantum_units: bool | None = None
+    """The targets are (q, p) pairs whose vacuum covariance is I/2. Default: see docs/models.md."""
+    fitted_to: str | None = None
+    """Digest of the record that `trajcov fit` fitted this model to."""
+
+
+class Mode(Section):
+    """One thermally driven mode."""
+
+    frequency_hz: Positive
+    """Its resonance."""
+    q: Positive
+    """Its quality factor."""
+    variance: Positive
+    """What it adds to the record's variance, in the model's units squared."""
+
+
+class Oscillators(_Generic):
+    """Independent modes, summed in one output over a white floor."""
+
+    kind: Literal["oscillators"] = "oscillators"
+    modes: Annotated[tuple[Mode, ...], Field(min_length=1)]
+    """Each has frequency_hz, q and variance."""
+    noise_floor: Positive
+    """One-sided readout noise, in the model's units squared per hertz."""
+    target_modes: Annotated[tuple[Index, ...], Field(min_length=1)] = (0,)
+    """The modes, counted from 0, whose (q, p) covariance is wanted."""
+
+
+class StateSpace(_Generic):
+    """dz/dt = A z + B ξ and y = C z + D ξ, with ξ white and of unit two-sided PSD."""
+
+    kind: Literal["state_space"] = "state_space"
+    A: Matrix
+    """States by states, in 1/s."""
+    B: Matrix
+    """States by noise inputs."""
+    C: Matrix
+    """Outputs by states."""
+    D: Matrix
+    """Outputs by noise inputs."""
+    targets: Annotated[tuple[Index, ...], Field(min_length=1)] = (0, 1)
+    """The states, counted from 0, whose covariance is wanted."""
+
+
+MODEL_KINDS = ("suspended_mirror", "oscillators", "state_space")
+
+
+def _kind(model: Any) -> Any:
+    kind = model.get("kind", MODEL_KINDS[0]) if isinstance(model, dict) else getattr(model, "kind", None)
+    return kind if isinstance(kind, str) else None
+
+
+ModelSection = Annotated[
+    Annotated[SuspendedMirror, Tag("suspended_mirror")]
+    | Annotated[Oscillators, Tag("oscillators")]
+    | Annotated[StateSpace, Tag("state_space")],
+    Discriminator(
+        _kind,
+        custom_error_type="kind",
+        custom_error_message=f"must be a table whose kind is one of {', '.join(MODEL_KINDS)}",
+    ),
+]

@@ -1,0 +1,71 @@
+"""The whole configuration."""
+
+import hashlib
+import json
+from typing import Any
+
+from pydantic import Field, field_validator
+
+from .analysis import Closure, Filter, Gate, Mains, Spectrum
+from .bus import Bus
+from .models import ModelSection, SuspendedMirror
+from .outputs import Monitor, Mqtt
+from .section import Count, Section
+from .simulator import Simulator
+from .source import Source
+from .storage import Storage
+
+FORMAT_VERSION = 1
+
+_ANALYSIS_SECTIONS = ("model", "filter", "spectrum", "mains", "gate", "closure")
+_ANALYSIS_SOURCE_KEYS = {
+    "channels",
+    "use_channels",
+    "sample_rate_hz",
+    "volts_per_count",
+    "clip_volts",
+    "constant_s",
+    "offset_corner_hz",
+}
+
+
+class Config(Section):
+    """Every setting. The defaults are the paper's rig."""
+
+    version: Count = FORMAT_VERSION
+    """Of this file's format."""
+    source: Source = Field(default_factory=Source)
+    model: ModelSection = Field(default_factory=SuspendedMirror)
+    filter: Filter = Field(default_factory=Filter)
+    spectrum: Spectrum = Field(default_factory=Spectrum)
+    mains: Mains = Field(default_factory=Mains)
+    gate: Gate = Field(default_factory=Gate)
+    closure: Closure = Field(default_factory=Closure)
+    simulator: Simulator = Field(default_factory=Simulator)
+    bus: Bus = Field(default_factory=Bus)
+    monitor: Monitor = Field(default_factory=Monitor)
+    mqtt: Mqtt = Field(default_factory=Mqtt)
+    storage: Storage = Field(default_factory=Storage)
+
+    @field_validator("version")
+    @classmethod
+    def _known_version(cls, version: int) -> int:
+        if version > FORMAT_VERSION:
+            raise ValueError(f"this release reads version {FORMAT_VERSION}; the file needs a newer one")
+        return version
+
+
+def analysis_settings(config: Config) -> dict[str, Any]:
+    """The keys that decide the result and differ from their defaults, as JSON values.
+
+    They hold no address, path or secret, so they travel with the stream and are stored with recordings.
+    """
+    include: dict[str, Any] = {"source": _ANALYSIS_SOURCE_KEYS, **dict.fromkeys(_ANALYSIS_SECTIONS, True)}
+    settings = config.model_dump(mode="json", include=include, exclude_defaults=True)
+    settings["model"] = {"kind": config.model.kind, **settings.get("model", {})}
+    return {"version": FORMAT_VERSION, **{name: keys for name, keys in settings.items() if keys}}
+
+
+def fingerprint(config: Config) -> str:
+    """A short name for the analysis settings. Averages with different fingerprints never mix."""
+    return hashlib.sha256(json.dumps(analysis_settings(config), sort_keys=True).encode()).hexdigest()[:16]

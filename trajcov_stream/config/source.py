@@ -1,0 +1,45 @@
+"""[source]: the digitizer's stream."""
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from .section import Count, Index, NonNegative, Number, Positive, Section
+
+
+class Source(Section):
+    """The digitizer's stream."""
+
+    endpoint: str = "tcp://127.0.0.1:5555"
+    """The digitizer's ZeroMQ address. The digitizer binds, ingest connects."""
+    socket: Literal["sub", "pull"] = "sub"
+    """sub: the digitizer never waits, and losses are counted. pull: it is held back and nothing is lost."""
+    format: Literal["trajcov", "raw", "gnuradio"] = "trajcov"
+    """trajcov: our own frames. raw: bare samples. gnuradio: samples behind its pass_tags header."""
+    dtype: Literal["int16", "int32", "float32", "float64"] = "float32"
+    """Type of bare samples, little-endian."""
+    channels: Count = 1
+    """Interleaved channels in the stream."""
+    use_channels: tuple[Index, ...] | None = None
+    """Which channels, counted from 0, are the model's outputs. Default: all, in order."""
+    sample_rate_hz: Positive = 1e6
+    """Per channel. For streams, and for files that carry no rate."""
+    volts_per_count: Number = 1.0
+    """Scale of bare samples."""
+    clip_volts: tuple[Number, Number] | None = None
+    """Samples at or beyond [low, high] are rejected as clipped. Default: the limits of an integer type."""
+    constant_s: NonNegative | None = None
+    """An input that repeats one value this long is rejected as stuck; 0 is never. Default: from the band."""
+    offset_corner_hz: NonNegative | None = None
+    """Corner of the offset removal; 0 turns it off. Default: 1/500 of the slowest filter pole."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.volts_per_count == 0:
+            raise ValueError("volts_per_count must not be 0")
+        if self.clip_volts and self.clip_volts[0] >= self.clip_volts[1]:
+            raise ValueError("clip_volts must be [low, high] with low below high")
+        used = self.use_channels
+        if used is not None and (not used or max(used) >= self.channels or len(set(used)) < len(used)):
+            raise ValueError(f"use_channels must list different channels from 0 to {self.channels - 1}")
+        return self

@@ -1,0 +1,317 @@
+"""The published estimate. Its fields are the JSON document's; what is not known is None.
+
+A matrix is over the targets. `error` is one statistical standard error, `calibration_error` is what the
+calibrated inputs and the displacement scale add, and `total_error` is the two in quadrature.
+"""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, Self
+
+from .arrays import Array
+from .documents import from_document, to_document
+
+FORMAT_VERSION = 1
+
+VerdictCode = Literal[
+    "settling",
+    "consistent",
+    "within_calibration",
+    "mismatch",
+    "off_resonance",
+    "no_signal",
+    "bad_input",
+]
+
+
+@dataclass(frozen=True)
+class Verdict:
+    code: VerdictCode
+    reason: str
+
+
+@dataclass(frozen=True)
+class SampleCounts:
+    """Per channel, since the last reset: received = used + rejected + settling + pending."""
+
+    received: int
+    lost: int
+    used: int
+    rejected: int
+    settling: int
+    pending: int
+    lost_by_cause: dict[str, int]
+    """source, outage."""
+    rejected_by_cause: dict[str, int]
+    """not_finite, clipped, constant; and from the gate: below_model, above_model, no_resonance."""
+
+
+@dataclass(frozen=True)
+class Covariance:
+    """An estimate over the band, with its matched prediction."""
+
+    value: Array | None = None
+    error: Array | None = None
+    calibration_error: Array | None = None
+    total_error: Array | None = None
+    model: Array | None = None
+    model_error: Array | None = None
+    """Standard deviation of the prediction over the calibrated inputs."""
+
+
+@dataclass(frozen=True)
+class Conventional(Covariance):
+    """The two-trajectory estimate over the band. The entanglement figures are of its completed value."""
+
+    symplectic_eigenvalues: Array | None = None
+    transposed_eigenvalue: float | None = None
+    log_negativity: float | None = None
+    log_negativity_error: float | None = None
+    log_negativity_total_error: float | None = None
+    entangled: bool | None = None
+
+
+@dataclass(frozen=True)
+class InformationWeighted(Covariance):
+    """J V J over the band, given in place of V where the target information J cannot be inverted."""
+
+    weight: Array | None = None
+    """J."""
+
+
+@dataclass(frozen=True)
+class FullBand:
+    """The time-domain identity, over all frequencies. No mask protects it."""
+
+    value: Array | None = None
+    error: Array | None = None
+    usable: bool | None = None
+    reason: str | None = None
+    """Why it is not usable."""
+
+
+@dataclass(frozen=True)
+class Completed:
+    """Band estimate + (Riccati - band model): partly from the model."""
+
+    value: Array | None = None
+    error: Array | None = None
+    calibration_error: Array | None = None
+    total_error: Array | None = None
+    sqrt_det: float | None = None
+    sqrt_det_error: float | None = None
+    sqrt_det_total_error: float | None = None
+    purity: float | None = None
+    purity_error: float | None = None
+    purity_total_error: float | None = None
+    d_m: float | None = None
+    """Distance of the completed conventional estimate from this one."""
+    d_m_error: float | None = None
+    d_m_total_error: float | None = None
+    symplectic_eigenvalues: Array | None = None
+    symplectic_eigenvalues_error: Array | None = None
+    physical: bool | None = None
+    """The uncertainty relation holds, within the errors."""
+    transposed_eigenvalue: float | None = None
+    """Two modes: the least symplectic eigenvalue after partial transposition. Under 1/2 is entangled."""
+    log_negativity: float | None = None
+    log_negativity_error: float | None = None
+    log_negativity_total_error: float | None = None
+    entangled: bool | None = None
+    """The partial-transpose test is violated by more than three total errors."""
+
+
+@dataclass(frozen=True)
+class ChiSquare:
+    chi2: float
+    dof: int
+    p: float
+
+
+@dataclass(frozen=True)
+class Comparison:
+    statistical: ChiSquare
+    total: ChiSquare | None
+    """With calibration too. None until the Monte Carlo draws are ready."""
+
+
+@dataclass(frozen=True)
+class Closure:
+    p_statistical: float | None = None
+    p_total: float | None = None
+    p_spectral: float | None = None
+    p_spectral_total: float | None = None
+    tests: dict[str, Comparison] = field(default_factory=dict)
+    """band_vs_model, band_vs_riccati, conventional_vs_model, conventional_vs_riccati, spectral."""
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """The paired Monte Carlo over the calibrated inputs."""
+
+    ready: bool
+    draws: int
+    residual_rms: Array | None = None
+    """Of the change in (band estimate - band model) over the draws, without the displacement scale."""
+    shares: dict[str, float] = field(default_factory=dict)
+    """Each input's share of the variance of that residual, largest first, with the displacement scale."""
+
+
+@dataclass(frozen=True)
+class Recent:
+    """The same estimates over the sliding window."""
+
+    window_s: float
+    seconds_used: float
+    band: Covariance
+    full_band: FullBand
+    completed: Completed
+    conventional: Conventional
+    information_weighted: InformationWeighted | None
+    closure: Closure
+
+
+@dataclass(frozen=True)
+class GateReport:
+    enabled: bool
+    tolerance_hz: float | None
+    kept_s: float
+    rejected_s: float
+    kept_fraction: float | None
+    recent_kept_fraction: float | None
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """From all sound record, kept by the gate or not: the recent window, or all of a finished record."""
+
+    f_eff_hz: float | None = None
+    f_eff_error_hz: float | None = None
+    f_model_hz: float | None = None
+    linewidth_hz: float | None = None
+    """Measured damping rate over 2π: the full width at half maximum, without broadening by drift."""
+    linewidth_error_hz: float | None = None
+    linewidth_model_hz: float | None = None
+    unconditional_covariance: Array | None = None
+    """Var(causal trajectory) + Riccati."""
+    unconditional_model: Array | None = None
+    occupation: float | None = None
+    """Of the first mode, where the targets are in quantum units."""
+    innovation_ratio: float | None = None
+    """Innovation power in the band over the model's."""
+    innovation_ratio_error: float | None = None
+    innovation_whiteness_p: float | None = None
+    """χ² tail probability that the innovation spectrum is flat over the band, at any level."""
+    mains_hz: float | None = None
+    """Measured; None when no harmonics stand out."""
+    clipped_fraction: float | None = None
+
+
+@dataclass(frozen=True)
+class BinnedSpectrum:
+    """S_V averaged in the bins of the frequency-resolved test, in the targets' unit squared per hertz."""
+
+    edges_hz: Array
+    """(bins + 1,)."""
+    components: tuple[str, ...]
+    """Such as qq, pp, re_qp, im_qp."""
+    value: Array
+    """(bins, components), like the four below."""
+    model: Array
+    error: Array
+    residual_error: Array
+    """Statistical standard deviation of value - model, if the model holds."""
+    residual_total_error: Array | None
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """One-sided densities on the Welch grid, from the first bin above 0 Hz to a little past the band."""
+
+    frequency_hz: Array
+    masked: Array
+    """(frequencies,), true in the guard bands."""
+    components: tuple[str, ...]
+    s_v: Array | None
+    """(frequencies, components), of the kept time, before gap reconstruction."""
+    s_v_model: Array
+    displacement: Array | None
+    """(frequencies, outputs): the record's spectrum over the diagnostics' window."""
+    displacement_model: Array
+    displacement_unit: str
+    """Such as m²/Hz."""
+
+
+@dataclass(frozen=True)
+class Ellipse:
+    """The 1σ contours of the first two targets. Each is (points, 2), closed, at the same polar angles."""
+
+    value: Array | None
+    """Of the completed covariance."""
+    inner: Array | None
+    """With `outer`, the simultaneous 68.3% band from the total error (statistical until that is ready)."""
+    outer: Array | None
+    riccati: Array
+    conventional: Array | None
+
+
+@dataclass(frozen=True)
+class Track:
+    """The resonance over the record: at most a few hundred points, NaN where it was not found."""
+
+    record_s: Array
+    """Seconds of record since the last reset, lost time included."""
+    f_eff_hz: Array
+    error_hz: Array
+    kept: Array
+    """Share of each point's time that the gate kept, 0 to 1."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Estimate:
+    version: int = FORMAT_VERSION
+    verdict: Verdict
+    quantity: Literal["covariance", "information_weighted"]
+    """With information_weighted, V is not measured: band, full_band, completed and conventional are empty."""
+    targets: tuple[str, ...]
+    unit: str
+    """Of a covariance."""
+    fingerprint: str
+    run: str | None
+    sample_index: int | None
+    """Just past the newest sample that is accounted for."""
+    sample_rate_hz: float
+    record_s: float
+    """Seconds of record since the last reset, lost time included."""
+    time: float | None
+    """Unix time at which ingest received the newest sample."""
+    final: bool
+    """The record has ended."""
+    resumed_seconds: float | None
+    """How much of seconds_used came from a checkpoint. None for an average that was never resumed."""
+    samples: SampleCounts
+    seconds_used: float
+    segments: int
+    band_hz: tuple[float, float]
+    band: Covariance
+    full_band: FullBand
+    completed: Completed
+    conventional: Conventional
+    information_weighted: InformationWeighted | None
+    riccati: Array
+    closure: Closure
+    calibration: Calibration
+    recent: Recent
+    gate: GateReport
+    diagnostics: Diagnostics
+    binned: BinnedSpectrum | None
+    ellipse: Ellipse | None
+    track: Track
+    spectra: Spectra
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON values: lists for arrays, None for NaN."""
+        return to_document(self)
+
+    @classmethod
+    def from_dict(cls, document: dict[str, Any]) -> Self:
+        return from_document(cls, document)
