@@ -1,0 +1,9 @@
+"""Recorded files, read as the same blocks that a digitizer sends."""
+
+from .configure import config_for
+from .options import ReadOptions
+from .record import Channel, Record
+from .registry import open_record
+from .variables import array_record
+
+__all__ = ["Channel", "ReadOptions", "Record", "array_record", "config_for", "open_record"]

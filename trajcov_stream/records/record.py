@@ -1,0 +1,96 @@
+"""What every reader returns."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..arrays import Array
+from ..blocks import Gap, Samples
+
+CHUNK_ROWS = 2**18
+BREAK = 0
+"""In place of a count of missing samples: what follows was triggered separately."""
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str
+    unit: str | None = None
+    scaled: bool = False
+    """The file gives a scale or a unit, so `source.volts_per_count` does not apply."""
+    clip_limits: tuple[float, float] | None = None
+    """Scaled values at or beyond these were at the converter's limit."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Record:
+    """An opened file. It holds neither samples nor an open file handle."""
+
+    path: Path | None = None
+    """None for an array in memory."""
+    format: str = "array"
+    sample_rate_hz: float | None
+    rate_tolerance: float = 0.0
+    """Relative: how far the file's rounding lets the true rate lie from `sample_rate_hz`."""
+    n_samples: int
+    """Rows in the file, per channel. Those missing in a jump are not counted."""
+    columns: tuple[Channel, ...]
+    """The selected channels."""
+    chosen: bool = False
+    """The user picked the channels."""
+    warnings: tuple[str, ...] = ()
+    settings: Mapping[str, Any] | None = None
+    """Analysis settings stored in the file, as nested configuration tables."""
+    chunks: Callable[[], Iterator[Samples | Gap]] = field(repr=False)
+    """Each call reads the record from its start. Values are (count, channels), and NaN where unusable."""
+
+    @property
+    def name(self) -> str:
+        return str(self.path) if self.path else "the array"
+
+    @property
+    def channels(self) -> tuple[str, ...]:
+        return tuple(column.name for column in self.columns)
+
+    @property
+    def unit(self) -> str | None:
+        """Of the first channel."""
+        return self.columns[0].unit
+
+    @property
+    def scaled(self) -> bool:
+        """False for bare samples, which `source.volts_per_count` turns into volts."""
+        return any(column.scaled for column in self.columns)
+
+    @property
+    def clip_limits(self) -> tuple[float, float] | None:
+        """Of the first channel."""
+        return self.columns[0].clip_limits
+
+
+def numbered(
+    run: str, blocks: Iterable[Array], jumps: Iterable[tuple[int, int]] = ()
+) -> Iterator[Samples | Gap]:
+    """Give blocks of rows their sample indices. A jump is (the row it precedes, samples missing or BREAK)."""
+    pending = iter(jumps)
+    jump = next(pending, None)
+    row = missed = 0
+    for block in blocks:
+        while len(block):
+            while jump and jump[0] <= row:
+                if row:
+                    cause: Any = "source" if jump[1] else "break"
+                    yield Gap(run=run, first=row + missed, count=jump[1], cause=cause)
+                    missed += jump[1]
+                jump = next(pending, None)
+            count = min(len(block), jump[0] - row) if jump else len(block)
+            yield Samples(run=run, first=row + missed, count=count, values=block[:count])
+            row += count
+            block = block[count:]
+
+
+def scaled_limits(low: float, high: float, gain: float, offset: float = 0.0) -> tuple[float, float]:
+    """Clip limits for counts times `gain` plus `offset`: half a count inside, so rounding cannot matter."""
+    ends = sorted(((low + 0.5) * gain + offset, (high - 0.5) * gain + offset))
+    return ends[0], ends[1]

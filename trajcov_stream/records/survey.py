@@ -1,0 +1,118 @@
+"""One pass over a record, to show how it is read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..blocks import Gap
+from ..config import Config
+from .configure import sample_rate_hz, volts_per_count
+from .record import Channel, Record
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChannelStatistics:
+    unit: str | None
+    minimum: float
+    maximum: float
+    mean: float
+    std: float
+    not_finite: int
+    """Empty cells, over-range markers, NaN and infinity."""
+    clipped: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Survey:
+    format: str
+    sample_rate_hz: float
+    rate_from: str
+    """`file`, `configuration` or `default`."""
+    n_samples: int
+    duration_s: float
+    """Of the samples that are there."""
+    channels: tuple[str, ...]
+    unit: str | None
+    first_values: tuple[float, ...]
+    last_value: float
+    segments: int
+    """Unbroken stretches."""
+    n_missing: int
+    statistics: tuple[ChannelStatistics, ...]
+    warnings: tuple[str, ...]
+
+
+class _Tally:
+    """Running statistics of one channel, in volts or the file's unit."""
+
+    def __init__(self, channel: Channel, scale: float, clip_volts: tuple[float, float] | None) -> None:
+        self.unit = "V" if scale != 1 else channel.unit
+        self.scale, self.limits = scale, clip_volts or channel.clip_limits
+        self.first: list[float] = []
+        self.last = self.low = self.high = np.nan
+        self.count = self.not_finite = self.clipped = 0
+        self.mean = self.squares = 0.0
+
+    def add(self, raw: Array) -> None:
+        values = np.multiply(raw, self.scale, dtype=float)
+        self.first += values[: 3 - len(self.first)].tolist()
+        self.last = values[-1]
+        values = values[np.isfinite(values)]
+        self.not_finite += len(raw) - len(values)
+        if self.limits:
+            self.clipped += int(np.count_nonzero((values <= self.limits[0]) | (values >= self.limits[1])))
+        elif raw.dtype.kind in "iu":
+            ends = np.iinfo(raw.dtype)
+            self.clipped += int(np.count_nonzero((raw == ends.min) | (raw == ends.max)))
+        if len(values):
+            self.low, self.high = np.fmin(self.low, values.min()), np.fmax(self.high, values.max())
+            with np.errstate(over="ignore", invalid="ignore"):
+                step, share = values.mean() - self.mean, len(values) / (self.count + len(values))
+                self.squares += values.var() * len(values) + step**2 * self.count * share
+                self.mean += step * share
+            self.count += len(values)
+
+    def result(self) -> ChannelStatistics:
+        return ChannelStatistics(
+            unit=self.unit,
+            minimum=self.low,
+            maximum=self.high,
+            mean=self.mean if self.count else np.nan,
+            std=np.sqrt(self.squares / self.count) if self.count else np.nan,
+            not_finite=self.not_finite,
+            clipped=self.clipped,
+        )
+
+
+def survey(record: Record, config: Config) -> Survey:
+    warnings = list(record.warnings)
+    rate_hz = sample_rate_hz(record, config, warnings)
+    tallies = [
+        _Tally(column, volts_per_count(record, [column], config, warnings), config.source.clip_volts)
+        for column in record.columns
+    ]
+    segments, missing, joined = 0, 0, False
+    for item in record.chunks():
+        if isinstance(item, Gap):
+            missing, joined = missing + item.count, False
+        elif item.count:
+            segments, joined = segments + (not joined), True
+            for tally, values in zip(tallies, item.values.T, strict=True):
+                tally.add(values)
+    fallback = "configuration" if "sample_rate_hz" in config.source.model_fields_set else "default"
+    return Survey(
+        format=record.format,
+        sample_rate_hz=rate_hz,
+        rate_from="file" if rate_hz == record.sample_rate_hz else fallback,
+        n_samples=record.n_samples,
+        duration_s=record.n_samples / rate_hz,
+        channels=record.channels,
+        unit=tallies[0].unit,
+        first_values=tuple(tallies[0].first),
+        last_value=tallies[0].last,
+        segments=segments,
+        n_missing=missing,
+        statistics=tuple(tally.result() for tally in tallies),
+        warnings=tuple(dict.fromkeys(warnings)),
+    )
