@@ -25,6 +25,6 @@ def matrix_sqrt(matrices: Array) -> Array:
 
 def covariance_factor(covariance: Array) -> Array:
     """L with L Lᵀ = covariance, accurate when the variables' scales differ widely or some are dependent."""
-    scale = np.sqrt(np.diag(covariance))
+    scale = np.sqrt(np.abs(np.diag(covariance)))
     scale = np.where(scale > 0, scale, 1.0)
     return scale[:, None] * matrix_sqrt(covariance / np.outer(scale, scale))

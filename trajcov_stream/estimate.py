@@ -153,7 +153,7 @@ class Calibration:
     residual_rms: Array | None = None
     """Of the change in (band estimate - band model) over the draws, without the displacement scale."""
     shares: dict[str, float] = field(default_factory=dict)
-    """Each input's share of the variance of that residual, largest first, with the displacement scale."""
+    """Each input's share of the band estimate's calibration variance, largest first."""
 
 
 @dataclass(frozen=True)

@@ -44,6 +44,8 @@ class Mains(Section):
     """mask, notch or off. Default: mask for suspended_mirror, else off."""
     frequency_hz: NonNegative = 50.0
     """50 or 60; 0 treats only lines_hz."""
+    harmonics: Annotated[Count, Field(le=1000)] = 100
+    """The highest harmonic that is treated."""
     tolerance_hz: NonNegative = 0.1
     """The mask allows for the mains wandering this far, and widens if it is measured further out."""
     guard_hz: Positive | None = None

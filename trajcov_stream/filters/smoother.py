@@ -1,0 +1,104 @@
+"""The backward information filter and the two-filter smoother, as a stage."""
+
+import numpy as np
+
+from ..blocks import CausalStates, Gap, Span, Trajectories
+from ..fifo import Fifo
+from ..plan import Plan
+from .lowpass import LowPass
+from .recursion import Recursion, cell_step
+
+
+class SmootherStage:
+    """Runs h_k = M_h h_{k+1} + M_y y_{k+1} back from the newest sample, and hands on the cells that have at
+    least the lag of future behind them (paper S3.3).
+
+    Each pass starts from h = J z, what the unseen future is expected to say. That forgets faster than h = 0,
+    and makes the smoothed state exact for the record so far. Samples that get no trajectory, at the start and
+    the end of a stretch, are handed on as gaps of cause `settling`.
+    """
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        backward, n, r = plan.solution.backward, plan.model.states, plan.model.outputs
+        step, newest_first = cell_step(backward.M_h, backward.M_y, plan.stride)
+        self._from_samples = newest_first.reshape(plan.stride, r, n)[::-1].reshape(-1, n)
+        self._recursion = Recursion(step)
+        self._lowpass = LowPass(plan)
+        self._reach = self._lowpass.span_cells // 2
+        # Every pass repeats the lag, so wait until it yields enough to be worth that.
+        self._least_rows = max(1, plan.lag_cells // 3, plan.segment_cells // 4)
+        self._samples, self._states, self._inputs = Fifo(r), Fifo(n), Fifo(n)
+        self._last: Span | None = None
+        self._origin = 0  # The index of the first buffered sample, at the start of a cell.
+        self._handed_on = 0  # The index up to which output has been given.
+
+    def push(self, item: CausalStates | Gap) -> list[Trajectories | Gap]:
+        if isinstance(item, Gap):
+            return [*self._finish(), item]
+        out = []
+        if not item.follows(self._last):
+            out = self._finish()
+            stride = self._plan.stride
+            self._origin = -(-max(item.first, item.settled_from) // stride) * stride
+            self._handed_on = item.first
+        self._last = item
+        self._samples.append(item.values[max(0, self._origin - item.first) :])
+        self._states.append(item.states[max(0, -((item.index - self._origin) // item.stride)) :])
+        out += self._settling(item, min(item.stop, self._origin + self._reach * self._plan.stride))
+        return out + self._smooth(item, self._least_rows)
+
+    def _finish(self) -> list[Trajectories | Gap]:
+        if self._last is None:
+            return []
+        out = self._smooth(self._last, 1) + self._settling(self._last, self._last.stop)
+        for buffer in (self._samples, self._states, self._inputs):
+            buffer.clear()
+        self._last = None
+        return out
+
+    def _settling(self, newest: Span, stop: int) -> list[Trajectories | Gap]:
+        first = self._handed_on
+        if stop <= first:
+            return []
+        self._handed_on = stop
+        return [Gap(run=newest.run, first=first, count=stop - first, time=newest.time, cause="settling")]
+
+    def _smooth(self, newest: Span, least_rows: int) -> list[Trajectories | Gap]:
+        solution, stride, reach = self._plan.solution, self._plan.stride, self._reach
+        z = self._states.rows
+        rows = len(z) - 2 * reach - self._plan.lag_cells
+        if rows < least_rows:
+            return []
+        cells = self._samples.rows[: len(z) * stride].reshape(len(z), -1)
+        self._inputs.append(cells[len(self._inputs) :] @ self._from_samples)
+        backwards = self._recursion.run(self._inputs.rows[:0:-1], solution.backward.J @ z[-1])
+        h = np.ascontiguousarray(backwards[::-1][: rows + 2 * reach])
+
+        here = slice(reach, reach + rows)
+        causal = z[here, list(solution.model.targets)]
+        surprise = h[here] - z[here] @ solution.backward.J
+        first = self._handed_on
+        self._handed_on += rows * stride
+        block = Trajectories(
+            run=newest.run,
+            first=first,
+            count=rows * stride,
+            time=newest.time,
+            causal=causal,
+            likelihood=(
+                h[here] @ solution.likelihood.profile.T
+                if solution.weighted
+                else causal - surprise @ solution.difference_gains[0].T
+            ),
+            smoothed=causal + surprise @ solution.smoother_gain.T,
+            weighted=solution.weighted,
+            filtered=self._lowpass.apply(z[:rows], h[2 * reach :], cells[1:]),
+            stride=stride,
+            held=newest.stop - self._handed_on,
+        )
+        self._samples.drop(rows * stride)
+        self._states.drop(rows)
+        self._inputs.drop(rows)
+        self._origin += rows * stride
+        return [block]

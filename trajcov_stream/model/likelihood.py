@@ -1,0 +1,61 @@
+"""The future likelihood of the targets alone (paper S3.3, Schur profiling)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, hermitian_part
+from ..errors import InputError
+
+# Both are relative to the largest information, with every state in units of its conditional rms.
+_FLAT = 1e-10
+_ROUNDING = 1e-14
+
+_WORST_CONDITION = 1e6
+
+
+@dataclass(frozen=True, eq=False)
+class TargetLikelihood:
+    """J_tar, and the map from h to h_tar."""
+
+    information: Array
+    profile: Array
+    invertible: bool
+
+
+def target_likelihood(J: Array, V: Array, targets: tuple[int, ...]) -> TargetLikelihood:
+    """J_tar = J_tt - J_tn J_nn⁺ J_nt and h_tar = h_t - J_tn J_nn⁺ h_n.
+
+    The pseudoinverse drops auxiliary directions that leave no trace in the record. J_tar counts as invertible
+    if it is well conditioned and does not depend on where that cut is made.
+    """
+    scale = np.sqrt(np.diag(V))
+    target_scale = scale[list(targets)]
+    J = J * np.outer(scale, scale)
+    information, profile = _profiled(J, targets, _FLAT)
+    strengths = np.linalg.eigvalsh(information)
+    largest = np.linalg.norm(J, 2)
+    if strengths[-1] <= _ROUNDING * largest:
+        raise InputError(
+            "the targets are undetectable: the outputs do not see them, or cannot tell them from other states"
+        )
+    invertible = strengths[0] > max(_FLAT * largest, strengths[-1] / _WORST_CONDITION)
+    if invertible:
+        change = np.linalg.solve(information, _profiled(J, targets, _ROUNDING)[0]) - np.eye(len(targets))
+        invertible = np.abs(np.linalg.eigvals(change)).max() < 1e-3
+    return TargetLikelihood(
+        information / np.outer(target_scale, target_scale),
+        profile * scale / target_scale[:, None],
+        bool(invertible),
+    )
+
+
+def _profiled(J: Array, targets: tuple[int, ...], cut: float) -> tuple[Array, Array]:
+    others = [state for state in range(len(J)) if state not in targets]
+    profile = np.eye(len(J))[list(targets)]
+    if others:
+        strengths, directions = np.linalg.eigh(J[np.ix_(others, others)])
+        seen = strengths > cut * np.linalg.norm(J, 2)
+        directions = directions[:, seen]
+        profile[:, others] = -(J[np.ix_(targets, others)] @ directions / strengths[seen]) @ directions.T
+    return hermitian_part(profile @ J @ profile.T), profile

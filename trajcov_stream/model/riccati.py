@@ -1,0 +1,101 @@
+"""The stationary forward and backward filters (paper S3.3)."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from ..arrays import Array, covariance_factor, hermitian_part
+from ..errors import InputError
+from .discrete import DiscreteModel
+
+_RESIDUAL_LIMIT = 1e-10
+
+
+@dataclass(frozen=True, eq=False)
+class ForwardFilter:
+    """z_k = A_f z_{k-1} + K y_k, whose error has covariance V and whose innovation has covariance S_y."""
+
+    A_f: Array
+    K: Array
+    V: Array
+    S_y: Array
+
+
+@dataclass(frozen=True, eq=False)
+class BackwardFilter:
+    """h_k = M_h h_{k+1} + M_y y_{k+1}. The samples after k have log-likelihood h_kᵀ z_k - z_kᵀ J z_k / 2."""
+
+    M_h: Array
+    M_y: Array
+    J: Array
+
+
+def stationary_filters(model: DiscreteModel, scale: Array) -> tuple[ForwardFilter, BackwardFilter]:
+    """Solve both Riccati equations, for states of about the size `scale`."""
+    scaled, rows = model.rescaled(scale), scale[:, None]
+    forward, backward = _forward(scaled), _backward(scaled)
+    return (
+        ForwardFilter(forward.A_f * rows / scale, forward.K * rows, forward.V * rows * scale, forward.S_y),
+        BackwardFilter(backward.M_h * scale / rows, backward.M_y / rows, backward.J / rows / scale),
+    )
+
+
+def _conditioned(m: DiscreteModel) -> tuple[Array, Array, Array, Array]:
+    """(F̄, Q̄, B_y, Cᵀ R⁻¹): the model with the readout noise regressed out of the process noise."""
+    regression = np.linalg.solve(m.R, m.S.T).T
+    M_inverse = np.linalg.inv(np.eye(len(m.F)) + regression @ m.C)
+    Q_bar = hermitian_part(M_inverse @ (m.Q - regression @ m.S.T) @ M_inverse.T)
+    return M_inverse @ m.F, Q_bar, M_inverse @ regression, np.linalg.solve(m.R, m.C).T
+
+
+def _forward(m: DiscreteModel) -> ForwardFilter:
+    F_bar, Q_bar, _, readout = _conditioned(m)
+    identity, J_meas = np.eye(len(m.F)), hermitian_part(readout @ m.C)
+    prior = _stabilizing_root(F_bar.T, J_meas, Q_bar, "forward")
+    V = hermitian_part(np.linalg.solve(identity + prior @ J_meas, prior))
+
+    V_pred = m.F @ V @ m.F.T + m.Q
+    S_y = hermitian_part(m.C @ V_pred @ m.C.T + 2 * m.C @ m.S + m.R)
+    K = np.linalg.solve(S_y, m.C @ V_pred + m.S.T).T
+    A_f = (identity - K @ m.C) @ m.F
+    _check(V_pred - K @ S_y @ K.T - V, V_pred, A_f, "forward")
+    return ForwardFilter(A_f, K, V, S_y)
+
+
+def _backward(m: DiscreteModel) -> BackwardFilter:
+    F_bar, Q_bar, B_y, readout = _conditioned(m)
+    J_meas = hermitian_part(readout @ m.C)
+    J_prime = _stabilizing_root(F_bar, Q_bar, J_meas, "information")
+    M_h = np.linalg.solve(np.eye(len(m.F)) + Q_bar @ J_prime, F_bar).T
+    J = hermitian_part(M_h @ J_prime @ F_bar)
+    _check(J + J_meas - J_prime, J_prime, M_h, "information")
+    return BackwardFilter(M_h, M_h @ (readout - J_prime @ B_y), J)
+
+
+def _stabilizing_root(A: Array, G: Array, H: Array, name: str) -> Array:
+    """X = H + Aᵀ X (I + G X)⁻¹ A. Newton steps restore the digits that poles so near 1 cost SciPy's solver."""
+    identity = np.eye(len(A))
+    size = np.sqrt(np.abs(H).max() / np.abs(G).max()) if H.any() and G.any() else 1.0
+    G, H = G * size, H / size
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # The caller judges the result by its residual.
+            X = linalg.solve_discrete_are(A, covariance_factor(G), H, identity, balanced=False)
+            for _ in range(3):
+                closed = np.linalg.solve(identity + G @ X, A)
+                residual = hermitian_part(H + A.T @ X @ closed - X)
+                X = hermitian_part(X + linalg.solve_discrete_lyapunov(closed.T, residual))
+    except ValueError as error:
+        raise InputError(
+            f"the model's {name} Riccati equation has no stabilizing solution: {error}"
+        ) from None
+    return X * size
+
+
+def _check(residual: Array, solution: Array, closed_loop: Array, name: str) -> None:
+    if not np.abs(residual).max() <= _RESIDUAL_LIMIT * np.abs(solution).max():
+        raise InputError(f"the model is too ill-conditioned: its {name} Riccati equation cannot be solved")
+    if np.abs(np.linalg.eigvals(closed_loop)).max() >= 1:
+        raise InputError(f"the model's {name} filter is unstable: a mode is neither damped nor measured")

@@ -1,0 +1,104 @@
+"""Everything that follows from a model and a sample rate."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Array, hermitian_part
+from .discrete import DiscreteModel, discretize
+from .gaussian import uncertainty_margin
+from .likelihood import TargetLikelihood, target_likelihood
+from .linear import LinearModel
+from .riccati import BackwardFilter, ForwardFilter, stationary_filters
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The filters, and the covariances that they predict.
+
+    The trajectory differences are all linear in λ_k = h_k - J z_k, the part of the future's information that
+    the causal state z_k did not foresee.
+    """
+
+    model: LinearModel
+    sample_rate_hz: float
+    discrete: DiscreteModel
+    forward: ForwardFilter
+    backward: BackwardFilter
+    likelihood: TargetLikelihood
+
+    @property
+    def weighted(self) -> bool:
+        """J_tar cannot be inverted, so the differences are weighted by it and give J_tar V J_tar."""
+        return not self.likelihood.invertible
+
+    @property
+    def riccati(self) -> Array:
+        """The targets' conditional covariance V."""
+        return self.of_targets(self.forward.V)
+
+    @property
+    def future_likelihood(self) -> Array | None:
+        """V^(E) = J_tar⁻¹."""
+        return None if self.weighted else hermitian_part(np.linalg.inv(self.likelihood.information))
+
+    @property
+    def conventional(self) -> Array | None:
+        """(V + V^(E))/2, but with the paper's -V_qp off the diagonal for a single (q, p) pair (S3.4)."""
+        future = self.future_likelihood
+        if future is None:
+            return None
+        mean = (self.riccati + future) / 2
+        return np.where(np.eye(2), mean, -self.riccati) if self.model.is_single_pair else mean
+
+    @property
+    def estimand(self) -> Array:
+        """What the three-trajectory identity gives over all frequencies."""
+        J = self.likelihood.information
+        return J @ self.riccati @ J if self.weighted else self.riccati
+
+    @cached_property
+    def quantum_units(self) -> bool:
+        """As the model says. If it does not: (q, p) pairs whose V obeys the uncertainty relation."""
+        if self.model.quantum_units is not None:
+            return self.model.quantum_units
+        return self.model.has_quadrature_pairs and bool(uncertainty_margin(self.riccati) >= 0)
+
+    @cached_property
+    def smoother_gain(self) -> Array:
+        """Smoothed - causal targets = gain λ, since (I + V J)⁻¹ (z + V h) = z + (I + V J)⁻¹ V λ."""
+        scale = self.model.state_scale
+        V, J = self.forward.V / np.outer(scale, scale), self.backward.J * np.outer(scale, scale)
+        smoothed = np.linalg.solve(np.eye(len(V)) + V @ J, V) * np.outer(scale, scale)
+        return smoothed[list(self.model.targets)]
+
+    @cached_property
+    def difference_gains(self) -> tuple[Array, Array]:
+        """The maps from λ to F - B and to F - S."""
+        J, profile = self.likelihood.information, self.likelihood.profile
+        if self.weighted:
+            return -profile, -J @ self.smoother_gain
+        return -np.linalg.solve(J, profile), -self.smoother_gain
+
+    @cached_property
+    def innovation_factor(self) -> Array:
+        """L, such that L⁻¹ ν has unit covariance."""
+        return np.linalg.cholesky(self.forward.S_y)
+
+    @cached_property
+    def poles_hz(self) -> Array:
+        """The closed-loop poles s/2π, slowest first. The two filters have the same ones."""
+        z = np.linalg.eigvals(self.forward.A_f).astype(complex)
+        poles = np.log(np.where(np.abs(z) > 1e-100, z, 1e-100)) * self.sample_rate_hz / (2 * np.pi)
+        return poles[np.argsort(-poles.real, kind="stable")]
+
+    def of_targets(self, matrix: Array) -> Array:
+        return matrix[np.ix_(self.model.targets, self.model.targets)]
+
+
+def solve(model: LinearModel, sample_rate_hz: float) -> Solution:
+    discrete = discretize(model, sample_rate_hz)
+    forward, backward = stationary_filters(discrete, model.state_scale)
+    likelihood = target_likelihood(backward.J, forward.V, model.targets)
+    return Solution(model, sample_rate_hz, discrete, forward, backward, likelihood)
