@@ -4,6 +4,16 @@ from .configure import config_for
 from .options import ReadOptions
 from .record import Channel, Record
 from .registry import open_record
+from .text import Table, read_table
 from .variables import array_record
 
-__all__ = ["Channel", "ReadOptions", "Record", "array_record", "config_for", "open_record"]
+__all__ = [
+    "Channel",
+    "ReadOptions",
+    "Record",
+    "Table",
+    "array_record",
+    "config_for",
+    "open_record",
+    "read_table",
+]

@@ -1,4 +1,4 @@
-"""Arrays that lie unpacked in a file. Plain reads keep the resident set small, where a memory map would not."""
+"""Arrays that lie unpacked in a file. They are read, since a memory map would grow the resident set."""
 
 from collections.abc import Iterator
 from typing import IO, Any
@@ -9,17 +9,23 @@ from ..arrays import Array
 from ..errors import InputError
 
 
+def flat_rows(file: IO[bytes], offset: int, dtype: np.dtype[Any], count: int, width: int) -> Array:
+    """(count, width) values from that byte on."""
+    buffer = bytearray(count * width * dtype.itemsize)
+    file.seek(offset)
+    if file.readinto(buffer) < len(buffer):  # type: ignore[attr-defined]
+        raise InputError("the file is cut short")
+    return np.frombuffer(buffer, dtype).reshape(count, width)
+
+
 def flat_blocks(
     file: IO[bytes], offset: int, dtype: np.dtype[Any], n_rows: int, width: int, rows: int
 ) -> Iterator[Array]:
-    """Blocks (at most `rows`, `width`) of a row-major array. Several of these may share one file."""
-    row_bytes = width * dtype.itemsize
+    """Blocks (at most `rows`, `width`) of a row-major array."""
     for start in range(0, n_rows, rows):
-        buffer = bytearray(min(rows, n_rows - start) * row_bytes)
-        file.seek(offset + start * row_bytes)
-        if file.readinto(buffer) < len(buffer):  # type: ignore[attr-defined]
-            raise InputError("the file is cut short")
-        yield np.frombuffer(buffer, dtype).reshape(-1, width)
+        yield flat_rows(
+            file, offset + start * width * dtype.itemsize, dtype, min(rows, n_rows - start), width
+        )
 
 
 def require_bytes(size: int, needed: int) -> None:

@@ -1,6 +1,6 @@
 """What every reader returns."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from ..blocks import Gap, Samples
 CHUNK_ROWS = 2**18
 BREAK = 0
 """In place of a count of missing samples: what follows was triggered separately."""
+COMPLEX = "{} is complex; the estimator needs the real detector signal, not I and Q"
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Channel:
 
 @dataclass(frozen=True, kw_only=True)
 class Record:
-    """An opened file. It holds neither samples nor an open file handle."""
+    """An opened file. It holds no file handle, so it needs no closing."""
 
     path: Path | None = None
     """None for an array in memory."""
@@ -88,6 +89,20 @@ def numbered(
             yield Samples(run=run, first=row + missed, count=count, values=block[:count])
             row += count
             block = block[count:]
+
+
+def describe_jumps(jumps: Sequence[tuple[int, int]]) -> tuple[str, ...]:
+    lost = [jump for jump in jumps if jump[1] != BREAK]
+    breaks = [row for row, missing in jumps if missing == BREAK]
+    messages = []
+    if lost:
+        total = sum(missing for _, missing in lost)
+        messages.append(
+            f"{total} sample(s) are missing in {len(lost)} gap(s), first after sample {lost[0][0]}"
+        )
+    if breaks:
+        messages.append(f"{len(breaks) + 1} segments are not joined; the first ends at sample {breaks[0]}")
+    return tuple(messages)
 
 
 def scaled_limits(low: float, high: float, gain: float, offset: float = 0.0) -> tuple[float, float]:

@@ -21,8 +21,16 @@ from .record import Record
 
 # Name for --format: module. The first that recognises a file reads it.
 FORMATS = {
+    "sigmf": "sigmf",
     "npy": "npy",
+    "npz": "npz",
+    "mat": "matlab",
+    "hdf5": "hdf5",
+    "tdms": "tdms",
+    "wav": "wav",
     "lecroy": "lecroy",
+    "text": "text",
+    "binary": "binary",
 }
 
 _HEAD_BYTES = 4096
@@ -33,6 +41,11 @@ def open_record(path: str | PathLike[str], options: ReadOptions = ReadOptions())
     path = Path(path)
     with faults_named(path):
         name = _format_of(path, options)
+        if name != "binary" and (options.dtype or options.interleaved or options.skip_bytes):
+            raise InputError(
+                f"this is a {name} file, and --dtype, --interleaved and --skip-bytes are for bare binary; "
+                "leave them out, or add --format binary"
+            )
         record = _module(name).read(path, options)
         if record.n_samples == 0:
             raise InputError("it holds no samples")
@@ -88,12 +101,10 @@ def _format_of(path: Path, options: ReadOptions) -> str:
         if options.format not in FORMATS:
             raise InputError(f"--format takes one of {', '.join(FORMATS)}, not {options.format!r}")
         return options.format
-    for name in FORMATS:
-        if _module(name).recognises(path, head):
-            return name
-    if path.is_dir():
+    known = next((name for name in FORMATS if _module(name).recognises(path, head)), None)
+    if path.is_dir() and known is None:
         raise InputError("this is a directory, and not one of recordings; name the files in it")
-    raise InputError(
-        "not a format that can be read; for bare binary samples pass --dtype (and --interleaved, "
-        "--skip-bytes), or else export the record as CSV"
-    )
+    # Bare samples can look like text, and text in a rare encoding can look like bare samples.
+    if known in ("text", "binary") and options.dtype:
+        return "binary"
+    return "text" if known in (None, "binary") and options.encoding else known or "binary"

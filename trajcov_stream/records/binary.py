@@ -1,0 +1,90 @@
+"""Bare samples, whose type the user must give: nothing in such a file can tell it."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from .flat import flat_blocks
+from .options import ReadOptions, choose_channels
+from .record import CHUNK_ROWS, COMPLEX, Channel, Record, describe_jumps, numbered
+
+_FOREIGN = {
+    (
+        b"\x1f\x8b\x08",
+        b"BZh9",
+        b"\xfd7zXZ",
+        b"\x28\xb5\x2f\xfd",
+        b"7z\xbc\xaf",
+    ): "compressed; unpack it first",
+    (b"\x89PNG", b"\xff\xd8\xff\xe0", b"GIF8", b"%PDF"): "a picture or a document; save the waveform's data",
+    (b"\xd0\xcf\x11\xe0",): "a spreadsheet or an office document; save it as CSV",
+}
+
+
+def recognises(path: Path, head: bytes) -> bool:
+    return bool(head)
+
+
+def read(path: Path, options: ReadOptions) -> Record:
+    if options.dtype is None:
+        with path.open("rb") as file:
+            head = file.read(8)
+        what = next((what for marks, what in _FOREIGN.items() if head.startswith(marks)), None)
+        raise InputError(
+            f"this is {what}"
+            if what
+            else "not a known format; for bare binary samples pass --dtype (with --interleaved and "
+            "--skip-bytes if needed), or else export the record as CSV"
+        )
+    try:
+        dtype = np.dtype(options.dtype)
+    except (TypeError, ValueError, SyntaxError):
+        dtype = np.dtype(object)
+    width = 1 if options.interleaved is None else options.interleaved
+    if dtype.kind not in "iufc" or options.dtype in ("int", "uint", "float"):
+        raise InputError(f"--dtype takes a type such as int16, float32 or '>i2', not {options.dtype!r}")
+    if width < 1 or options.skip_bytes < 0:
+        raise InputError("--interleaved must be at least 1, and --skip-bytes at least 0")
+    size = max(path.stat().st_size - options.skip_bytes, 0)
+    if size % (width * dtype.itemsize):
+        raise InputError(
+            f"{size} bytes are not whole rows of {width} × {dtype.name}: the file is cut short, "
+            "or --dtype, --interleaved or --skip-bytes is wrong"
+        )
+    n_rows = size // (width * dtype.itemsize)
+    return bare_record(
+        str(path), lambda: path.open("rb"), options.skip_bytes, dtype, (n_rows, width), options
+    )
+
+
+def bare_record(
+    run: str,
+    opener: Callable[[], AbstractContextManager[IO[bytes]]],
+    offset: int,
+    dtype: np.dtype[Any],
+    shape: tuple[int, int],
+    options: ReadOptions,
+    jumps: Sequence[tuple[int, int]] = (),
+) -> Record:
+    if dtype.kind == "c":
+        raise InputError(COMPLEX.format("the data"))
+    names = [str(position + 1) for position in range(shape[1])]
+    chosen = choose_channels(names, options)
+
+    def blocks() -> Iterator[Array]:
+        with opener() as file:
+            for block in flat_blocks(file, offset, dtype, *shape, CHUNK_ROWS):
+                yield block.take(chosen, axis=1).astype(dtype.newbyteorder("="), copy=False)
+
+    return Record(
+        sample_rate_hz=None,
+        n_samples=shape[0],
+        columns=tuple(Channel(names[i]) for i in chosen),
+        warnings=describe_jumps(jumps),
+        chunks=lambda: numbered(run, blocks(), jumps),
+    )

@@ -1,0 +1,212 @@
+"""What the lines above and beside a table say: titles, units and the sample rate."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from ..attributes import UNIT_NAMES
+from ..axis import names_time
+from ..grid import Column
+from ..rates import INTERVAL_NAMES, RATE_NAMES, Rate, stated_rate
+from ..units import Unit, is_unit, parse_unit, split_title, tidy
+from .dialect import Dialect, clock_s, is_comment
+from .layout import SIDE_ROWS, Layout
+
+_CHANNEL_NAMES = r"((trace|channel|signal)[ _]?)?names?|source|channel|kanal"
+_TIME_UNIT_NAMES = r"(x|h|horizontal|time)[ _]?units?([ _]?label)?"
+_LENGTH_NAMES = r"record ?length|(number of )?(samples|points)|block ?size|memory length"
+_STATEMENT = re.compile(
+    rf"(?:(?:^|[#%!,;:|\t\"/])\s*|\s(?=sampl|fs\b|dt\b))"
+    rf"(?P<name>(?:{RATE_NAMES}|{INTERVAL_NAMES})(?: ?[(\[][^)\]]*[)\]]|[ _/]+(?:in )?[a-zμ]?(?:s|hz))?)"
+    r"(?P<link>[\s\"]*[:=,;|\s][\s\"]*)(?:[a-z]+\d:\s*)?(?P<rest>\+?\.?\d.*?)(?=$|[;|\t\"]|,(?!\d))",
+    re.I,
+)
+
+
+@dataclass(frozen=True)
+class Header:
+    columns: list[Column]
+    time_unit: Unit | None
+    n_rows: int | None
+    """As the header promises."""
+    warnings: list[str]
+
+
+def read_header(layout: Layout) -> Header:
+    dialect = layout.dialect
+    lines = _unfolded([line for line in layout.above if line.strip(' \t,;"')])
+    above = [_cells(line, layout) for line in lines]
+    beside = [
+        ["" if at in layout.columns else cell for at, cell in enumerate(row)]
+        for row in layout.first_rows[:SIDE_ROWS]
+    ]
+    titles, units = _title_rows(above, layout)
+    columns = []
+    for at in layout.columns:
+        name, unit = split_title(_cell(titles, at))
+        if is_unit(written := _cell(units, at)) or written[:1] in ("(", "["):
+            unit = parse_unit(written)
+        columns.append(Column(name, unit, clock=at in layout.clocks))
+
+    warnings: list[str] = []
+    settings = above + beside
+    if not any(column.name for column in columns):
+        names = _per_column(_values(settings, _CHANNEL_NAMES), len(columns))
+        columns = [replace(column, name=tidy(name)) for column, name in zip(columns, names, strict=True)]
+    columns = _with_stated_units(columns, _values(settings, UNIT_NAMES), layout, warnings)
+    texts = lines + ["\t".join(cell for cell in row if cell) for row in beside]
+    rate = _one_rate(
+        [*_rates_in(texts, dialect), *_rates_under(titles, [units, *beside[:1]], dialect)], warnings
+    )
+    time_unit = next(map(parse_unit, _values(settings, _TIME_UNIT_NAMES)), None)
+    length = next((dialect.number(value) for value in _values(settings, _LENGTH_NAMES)), None)
+    n_rows = int(length) if length and 0 < length < 1e15 else None
+    return Header([replace(column, rate=rate) for column in columns], time_unit, n_rows, warnings)
+
+
+def _unfolded(lines: list[str]) -> list[str]:
+    """Join the two halves of a quoted cell that holds a line break."""
+    joined: list[str] = []
+    for line in lines:
+        if joined and joined[-1].count('"') % 2 and line.count('"') % 2:
+            joined[-1] += " " + line
+        else:
+            joined.append(line)
+    return joined
+
+
+def _cells(line: str, layout: Layout) -> list[str]:
+    dialect = layout.dialect
+    if is_comment(line) and line.strip()[1:2] != dialect.delimiter.strip():
+        line = re.sub(r'^(\s*"?)[#%!/]+ *', r"\1", line)
+    cells = dialect.cells(line)
+    if dialect.delimiter == " " and len(cells) != layout.width:
+        # Titles have spaces of their own: before a unit, or anywhere if the columns are further apart.
+        for pattern in (r"\s+(?![\s(\[])", r"\s{2,}|\t", r"\s*[,;]\s*"):
+            if len(parts := re.split(pattern, line.strip())) == layout.width:
+                return parts
+    return cells
+
+
+def _cell(row: Sequence[str], at: int) -> str:
+    return row[at] if at < len(row) else ""
+
+
+def _title_rows(above: list[list[str]], layout: Layout) -> tuple[list[str], list[str]]:
+    """The row of titles and the row of units, either of which may be empty."""
+
+    def fits(row: list[str]) -> bool:
+        cells = [_cell(row, at) for at in layout.columns]
+        values = [
+            cell for cell in cells if not re.fullmatch(r"\d\d?", cell) and _is_value(cell, layout.dialect)
+        ]
+        too_long = layout.dialect.delimiter == " " and len(row) != layout.width
+        setting = len(cells) == 1 and re.search(r"[:=]", cells[0])
+        enough = len(row) > layout.columns[-1] and 2 * sum(map(bool, cells)) >= len(cells)
+        return enough and not (values or too_long or setting)
+
+    def only_units(row: list[str]) -> bool:
+        cells = [_cell(row, at) for at in layout.columns]
+        named = [cell for cell in cells if cell and not is_unit(cell) and cell[0] not in "(["]
+        return any(map(is_unit, cells)) and len(named) <= 1 and not any(map(names_time, named))
+
+    # Remarks may stand between the titles and the table, and so may a row of units.
+    rows = [row for row in above[-6:] if any(_cell(row, at) for at in layout.columns[1:] or layout.columns)]
+    if not rows or not fits(rows[-1]):
+        return [], []
+    if len(rows) > 1 and only_units(rows[-1]) and fits(rows[-2]):
+        titled = any(split_title(cell)[0] != tidy(cell) and cell[0] not in "([" for cell in rows[-1] if cell)
+        if not titled:
+            return rows[-2], rows[-1]
+    return rows[-1], []
+
+
+def _is_value(cell: str, dialect: Dialect) -> bool:
+    number = dialect.number(cell)
+    return (
+        (number is not None and number == number)
+        or clock_s(cell) is not None
+        or bool(re.fullmatch(r"\d+([./-])\d+\1\d+", cell))
+    )
+
+
+def _values(rows: Sequence[list[str]], names: str) -> list[str]:
+    """The values of the first setting with such a name: `name,value,value` or `name: value`."""
+    for row in rows:
+        cells = [cell for cell in row if cell]
+        if not cells:
+            continue
+        name, *joined = re.split(r"\s*[:=]\s*", cells[0], maxsplit=1)
+        if re.fullmatch(names, name.strip(), re.I):
+            values = [cell for cell in (*joined, *cells[1:]) if cell and cell != cells[0]]
+            if values:
+                return [re.sub(r"^[A-Za-z]+\d?:\s*", "", value) for value in values]
+    return []
+
+
+def _per_column(values: list[str], count: int) -> list[str]:
+    """Values for the last columns, since a time column comes first and has none."""
+    return [""] * (count - len(values)) + values if count - 1 <= len(values) <= count else [""] * count
+
+
+def _with_stated_units(
+    columns: list[Column], written: list[str], layout: Layout, warnings: list[str]
+) -> list[Column]:
+    """Units that the header gives apart from the titles."""
+    shared = len(set(written)) == 1
+    result = []
+    units = written[:1] * len(columns) if shared else _per_column(written, len(columns))
+    for position, (column, text) in enumerate(zip(columns, units, strict=True)):
+        cells = [_cell(row, layout.columns[position]) for row in layout.first_rows]
+        leading = position == 0 and len(columns) > len(written) and shared
+        if column.unit or not text or leading or names_time(column.name):
+            result.append(column)
+        elif len(set(cells)) > 2 and all(re.fullmatch(r"[-+]?\d*", cell) for cell in cells) and text == "V":
+            warnings.append("its header says volts, but its samples are integers; set source.volts_per_count")
+            result.append(column)
+        else:
+            result.append(replace(column, unit=parse_unit(text)))
+    return result
+
+
+def _rates_in(lines: Sequence[str], dialect: Dialect) -> Iterator[Rate]:
+    for line in lines:
+        for found in _STATEMENT.finditer(line.replace("µ", "μ").replace("\xa0", " ")):
+            rest = found["rest"]
+            if dialect.delimiter == "," and "," in found["link"]:
+                rest = rest.partition(",")[0]
+            value = re.match(r"(\+?[\d.,]*\d(?: \d{3})*(?:[eE][-+]?\d+)?)\s*([^\W\d][\w/]*)?", rest)
+            # The unit may have a cell of its own.
+            after = re.match(r'[,;\t" ]+([^\W\d][\w/]*)', line[found.start("rest") + len(rest) :])
+            if value and (number := _plain(value[1], dialect)):
+                unit = value[2] or (after[1] if after and is_unit(after[1]) else "")
+                if rate := stated_rate(found["name"], number, unit):
+                    yield rate
+
+
+def _rates_under(titles: list[str], rows: Sequence[list[str]], dialect: Dialect) -> Iterator[Rate]:
+    """A setting with its name among the titles, and its value below."""
+    for at, title in enumerate(titles):
+        for row in rows:
+            if rate := stated_rate(title, _plain(_cell(row, at), dialect)):
+                yield rate
+
+
+def _plain(text: str, dialect: Dialect) -> str | None:
+    """A number in Python's spelling, with its digits kept. A header may use another mark than the table."""
+    text = text.replace(" ", "")
+    other = "," if dialect.decimal == "." else "."
+    if re.fullmatch(rf"\+?[1-9]\d{{0,2}}([{other}]\d{{3}})+([{dialect.decimal}]\d+)?", text):
+        text = text.replace(other, "")
+    text = text.replace(",", ".")
+    return text if re.fullmatch(r"\+?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text) else None
+
+
+def _one_rate(rates: list[Rate], warnings: list[str]) -> Rate | None:
+    """An interval describes the saved points, where a rate may be the converter's before thinning."""
+    if not rates:
+        return None
+    best = min(rates, key=lambda rate: not rate.from_interval)
+    if other := next((rate for rate in rates if not rate.agrees(best)), None):
+        warnings.append(f"its header gives both {best.hz:.7g} and {other.hz:.7g} Hz; the first is believed")
+    return min((rate for rate in rates if rate.agrees(best)), key=lambda rate: rate.tolerance)
