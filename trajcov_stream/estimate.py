@@ -76,6 +76,9 @@ class InformationWeighted(Covariance):
 
     weight: Array | None = None
     """J."""
+    full_band_value: Array | None = None
+    full_band_error: Array | None = None
+    full_band_model: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -186,6 +189,8 @@ class Diagnostics:
 
     f_eff_hz: float | None = None
     f_eff_error_hz: float | None = None
+    f_latest_hz: float | None = None
+    """From the newest gate window alone."""
     f_model_hz: float | None = None
     linewidth_hz: float | None = None
     """Measured damping rate over 2π: the full width at half maximum, without broadening by drift."""

@@ -92,7 +92,11 @@ def make_plan(config: Config) -> Plan:
     cell_rate_hz = rate_hz / stride
     slowest_hz = -solution.poles_hz[0].real
     memory_s = math.log(1 / config.filter.tolerance) / (2 * math.pi * slowest_hz)
-    lag_s = config.filter.lag_s or memory_s
+    constant_s = config.source.constant_s
+    if constant_s is None:
+        constant_s = max(256 / rate_hz, 1 / band_hz[0])
+    # A stuck input shows only after constant_s, and what it sent until then must not reach the estimate.
+    lag_s = config.filter.lag_s or memory_s + constant_s
     settle_s = memory_s if config.filter.settle_s is None else config.filter.settle_s
     segment_s = config.spectrum.segment_s or _default_segment_s(
         config, solution, band_hz, mains_mode != "off"
@@ -105,7 +109,7 @@ def make_plan(config: Config) -> Plan:
             f"{slowest_hz:.3g} Hz; lower the sample rate, raise filter.tolerance or set filter.lag_s"
         )
 
-    constant_s, corner_hz = config.source.constant_s, config.source.offset_corner_hz
+    corner_hz = config.source.offset_corner_hz
     return Plan(
         config=config,
         fingerprint=fingerprint(config),
@@ -120,9 +124,7 @@ def make_plan(config: Config) -> Plan:
         mains_mode=mains_mode,
         gate_enabled=gate_enabled,
         offset_corner_hz=slowest_hz / 500 if corner_hz is None else corner_hz,
-        constant_samples=(
-            max(256, round(rate_hz / band_hz[0])) if constant_s is None else math.ceil(constant_s * rate_hz)
-        ),
+        constant_samples=math.ceil(constant_s * rate_hz),
     )
 
 

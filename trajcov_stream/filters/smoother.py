@@ -78,6 +78,7 @@ class SmootherStage:
         here = slice(reach, reach + rows)
         causal = z[here, list(solution.model.targets)]
         surprise = h[here] - z[here] @ solution.backward.J
+        reference = causal @ solution.likelihood.information if solution.weighted else causal
         first = self._handed_on
         self._handed_on += rows * stride
         block = Trajectories(
@@ -86,11 +87,7 @@ class SmootherStage:
             count=rows * stride,
             time=newest.time,
             causal=causal,
-            likelihood=(
-                h[here] @ solution.likelihood.profile.T
-                if solution.weighted
-                else causal - surprise @ solution.difference_gains[0].T
-            ),
+            likelihood=reference - surprise @ solution.difference_gains[0].T,
             smoothed=causal + surprise @ solution.smoother_gain.T,
             weighted=solution.weighted,
             filtered=self._lowpass.apply(z[:rows], h[2 * reach :], cells[1:]),

@@ -1,0 +1,87 @@
+"""Keeps the segments during which the resonance is where the model has it: the paper's interval selection."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+from ..plan import Plan
+from .tracker import SUMS, Tracker
+from .welch import Segments
+
+CAUSES = ("", "below_model", "above_model", "no_resonance")
+_BELOW, _ABOVE, _NOT_FOUND = 1, 2, 3
+
+
+@dataclass(frozen=True, eq=False)
+class Judged:
+    """Segments, and for each what the tracker made of the window around it."""
+
+    segments: Segments
+    cause: Array
+    """Index into CAUSES; 0 where the resonance is within tolerance. Set whether or not the gate is on."""
+    tracker_sums: Array
+    scatter: Array
+    offset_hz: Array
+
+
+class Gate:
+    """A segment passes if the window centred on it is within tolerance, and its own reading is not far outside.
+
+    The test is on the part of the record that is odd about the resonance, so it hardly selects on the power that
+    the estimate measures.
+    """
+
+    def __init__(self, plan: Plan, tracker: Tracker | None) -> None:
+        if plan.gate_enabled and tracker is None:
+            raise InputError(
+                "the gate needs a resonance that the spectrum resolves, from four bins up to the top of the band; "
+                "set gate.enabled = false"
+            )
+        settings, self._tracker = plan.config.gate, tracker
+        self.reach = 3 if settings.window_s is None else max(0, round(settings.window_s / plan.segment_s - 1))
+        self.tolerance_hz = settings.tolerance_hz
+        if tracker and not self.tolerance_hz:
+            self.tolerance_hz = float(f"{4 * tracker.typical_error_hz(2 * self.reach + 1):.2g}")
+        self.restart()
+
+    @property
+    def waiting(self) -> int:
+        return len(self._waiting) if self._waiting else 0
+
+    def restart(self) -> None:
+        self._waiting: Segments | None = None
+        self._sums = np.zeros((self.reach, SUMS))  # Of the segments before those that wait, then of those.
+
+    def push(self, segments: Segments) -> Judged | None:
+        self._waiting = self._waiting.then(segments) if self._waiting else segments
+        sums = self._tracker.sums(segments.transforms) if self._tracker else np.zeros((len(segments), SUMS))
+        self._sums = np.concatenate([self._sums, sums])
+        return self._judge()
+
+    def finish(self) -> Judged | None:
+        """Judge the last segments of a stretch by what there is of their windows."""
+        self._sums = np.concatenate([self._sums, np.zeros((self.reach, SUMS))])
+        judged = self._judge()
+        self.restart()
+        return judged
+
+    def _judge(self) -> Judged | None:
+        count = len(self._sums) - 2 * self.reach
+        if count < 1 or self._waiting is None:
+            return None
+        running = np.cumsum(np.concatenate([np.zeros((1, SUMS)), self._sums]), axis=0)
+        windows, own = running[-count:] - running[:count], self._sums[self.reach : self.reach + count]
+        segments, self._waiting = self._waiting[:count], self._waiting[count:]
+        self._sums = self._sums[count:]
+        if self._tracker is None or self.tolerance_hz is None:
+            return Judged(segments, np.zeros(count, dtype=int), own, np.zeros(count), np.full(count, np.nan))
+
+        readings = self._tracker.measure(np.concatenate([windows, own]))
+        offset_hz, own_hz = readings.offset_hz[:count], readings.offset_hz[count:]
+        stands_out = np.abs(own_hz) > self.tolerance_hz + 3 * readings.error_hz[count:]
+        judged_hz = np.where(stands_out, own_hz, offset_hz)
+        cause = np.where(np.abs(judged_hz) > self.tolerance_hz, np.where(judged_hz < 0, _BELOW, _ABOVE), 0)
+        cause[np.isnan(offset_hz)] = _NOT_FOUND
+        return Judged(segments, cause, own, self._tracker.scatter(own, judged_hz), offset_hz)

@@ -1,0 +1,89 @@
+"""Cuts the trajectories into Hann segments that overlap by half."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..blocks import Trajectories
+from ..fifo import Fifo
+from ..filters import columns
+from ..plan import Plan
+from .grid import frequencies_hz, hann
+from .notch import Notches
+
+
+@dataclass(frozen=True, eq=False)
+class Segments:
+    """Consecutive segments of one stretch of record."""
+
+    transforms: Array
+    """(segments, columns, frequencies), scaled so that a signal of unit variance a sample has unit power."""
+    identity: Array
+    """(segments, targets, targets): the mean of (F - B)(F - S)ᵀ over the point samples of the middle half."""
+    causal: Array
+    """(segments, targets, targets): the mean of F Fᵀ over the same."""
+
+    def __len__(self) -> int:
+        return len(self.transforms)
+
+    def __getitem__(self, which: slice | Array) -> "Segments":
+        return Segments(self.transforms[which], self.identity[which], self.causal[which])
+
+    def then(self, later: "Segments") -> "Segments":
+        return Segments(
+            np.concatenate([self.transforms, later.transforms]),
+            np.concatenate([self.identity, later.identity]),
+            np.concatenate([self.causal, later.causal]),
+        )
+
+
+class Segmenter:
+    def __init__(self, plan: Plan) -> None:
+        where, self._targets = columns(plan), len(plan.model.targets)
+        self._weight = plan.solution.likelihood.information
+        self._hop, self._bins = plan.segment_cells // 2, len(frequencies_hz(plan))
+        window = hann(plan.segment_cells)
+        self._window = window * np.sqrt(plan.stride / (window @ window))
+        self._notches = Notches(plan, where.minus_smoothed.stop)
+        self._filtered, self._points = Fifo(where.width), Fifo(3 * self._targets)
+        self.restart()
+
+    @property
+    def buffered_cells(self) -> int:
+        return len(self._filtered)
+
+    def restart(self) -> None:
+        self._filtered.clear()
+        self._points.clear()
+        self._notches.restart()
+        self._unsettled = self._notches.settle_cells
+
+    def push(self, block: Trajectories) -> tuple[int, Segments | None]:
+        """How many leading cells went to settling the notches, and the segments that are now whole."""
+        skipped = min(self._unsettled, len(block.causal))
+        self._unsettled -= skipped
+        self._filtered.append(self._notches.applied(block.filtered)[skipped:])
+        causal, smoothed = block.causal, block.smoothed
+        if block.weighted:
+            causal, smoothed = causal @ self._weight, smoothed @ self._weight
+        self._points.append(np.hstack([causal - block.likelihood, causal - smoothed, block.causal])[skipped:])
+        return skipped, self._cut()
+
+    def _cut(self) -> Segments | None:
+        hop, m = self._hop, self._targets
+        count = len(self._filtered) // hop - 1
+        if count < 1:
+            return None
+        halves = (
+            self._filtered.rows[: (count + 1) * hop].reshape(count + 1, hop, -1).transpose(0, 2, 1).copy()
+        )
+        windowed = np.empty((count, halves.shape[1], 2 * hop))
+        np.multiply(halves[:-1], self._window[:hop], out=windowed[..., :hop])
+        np.multiply(halves[1:], self._window[hop:], out=windowed[..., hop:])
+        middles = self._points.rows[hop // 2 : hop // 2 + count * hop].reshape(count, hop, -1)
+        moments = middles.transpose(0, 2, 1) @ middles / hop
+        self._filtered.drop(count * hop)
+        self._points.drop(count * hop)
+        transforms = np.fft.rfft(windowed)[..., : self._bins].copy()
+        return Segments(transforms, moments[:, :m, m : 2 * m], moments[:, 2 * m :, 2 * m :])

@@ -1,0 +1,103 @@
+"""What the calibration's uncertainty adds to the errors and to the closure tests."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..plan import Plan
+from ..spectra import Sums
+from .chi_square import second_moment
+from .components import packed_real
+from .integration import Integration
+from .nuisance import Draws
+from .prediction import Prediction
+
+
+@dataclass(frozen=True, eq=False)
+class Budget:
+    """Covariances over the components of both estimators."""
+
+    estimate: Array
+    completed: Array
+    residual_rms: Array
+    shares: dict[str, float]
+
+
+class CalibrationTerms:
+    """The draws' integrals for one mask, and the displacement scale as one coherent term.
+
+    The tests' covariances are those of a record that follows the model. Sized by the record at hand, they would
+    let a wrong record widen its own tolerance. The error bars are those of the record at hand.
+    """
+
+    def __init__(
+        self, plan: Plan, prediction: Prediction, integration: Integration, draws: Draws | None
+    ) -> None:
+        self._integration, self._draws = integration, draws
+        self._scale = 2 * plan.model.scale_uncertainty
+        self._signs = conventional_signs(plan)
+        model, rows = integration.model, 2 * integration.size
+        self._model_change = residual = against_riccati = np.zeros((0, rows))
+        binned = np.zeros((0, *model.binned.shape))
+        if draws:
+            self._notch = prediction.notch_mean
+            unit = np.ones(len(integration.mask))
+            estimate, self._model_change = self._band(draws.estimate, unit), self._band(draws.model, unit)
+            residual = (estimate - self._model_change)[: draws.random]
+            against_riccati = (estimate - np.tile(draws.covariances[:, : rows // 2], 2))[: draws.random]
+            weights = np.add.reduceat(integration.bin_weights * self._notch, draws.group_starts, axis=1)
+            binned = np.tensordot(weights, draws.estimate, 1) - np.tensordot(weights, draws.model, 1)
+            binned = binned.swapaxes(0, 1)[: draws.random, :, : model.binned.shape[1]]
+
+        self.model_error = np.sqrt(np.var(self._model_change[: draws.random], axis=0)) if draws else None
+        self.against_model = self._with_scale(residual, model.components)
+        self.against_riccati = self._with_scale(against_riccati, model.components)
+        self.modes = self._with_scale(integration.modes(binned), integration.modes(model.binned))
+        self.binned_variances = (binned**2).sum(axis=0) / max(1, len(binned)) + (
+            self._scale * model.binned
+        ) ** 2
+
+    def budget(self, sums: Sums, components: Array) -> Budget:
+        size, draws = self._integration.size, self._draws
+        estimate = residual = completed = np.zeros((0, 2 * size))
+        variances = {"displacement_scale": (self._scale * components[:size]) ** 2}
+        if draws:
+            level = self._integration.reconstruction.filled(sums.innovation[0, 0].real / sums.kept)
+            changes = self._band(draws.estimate, level)
+            singly = (changes[draws.random :, :size] ** 2).reshape(-1, 2, size).mean(axis=1)
+            variances.update(zip(draws.inputs, singly, strict=True))
+            estimate = changes[: draws.random]
+            residual = estimate - self._model_change[: draws.random]
+            completed = residual * self._signs + draws.covariances[: draws.random]
+
+        total = np.sum(list(variances.values()), axis=0)
+        shares = {key: float(np.mean(part / total)) for key, part in variances.items()} if total.all() else {}
+        return Budget(
+            estimate=self._with_scale(estimate, components),
+            completed=self._with_scale(completed, components * self._signs),
+            residual_rms=np.sqrt(np.diag(second_moment(residual))[:size]),
+            shares=dict(sorted(shares.items(), key=lambda item: -item[1])),
+        )
+
+    def _band(self, spectra: Array, level: Array) -> Array:
+        """(draws, components of both estimators), for an innovation spectrum `level`."""
+        assert self._draws is not None
+        integration = self._integration
+        weights = (
+            np.stack([integration.bin_weights.sum(axis=0), integration.plain_weights]) * self._notch * level
+        )
+        masked, plain = np.tensordot(np.add.reduceat(weights, self._draws.group_starts, axis=1), spectra, 1)
+        return np.hstack([masked[:, :3], masked[:, 4:6], plain[:, 6:]])  # The mirror has one (q, p) pair.
+
+    def _with_scale(self, changes: Array, size: Array) -> Array:
+        return second_moment(changes) + self._scale**2 * np.outer(size, size)
+
+
+def conventional_signs(plan: Plan) -> Array:
+    """Over both estimators' components. For one pair the paper's S_conv,qp integrates to +V_qp, while its
+    V_conv, from which d_M comes, holds -V_qp; so that entry changes sign when it is completed."""
+    signs = np.ones(2 * len(packed_real(plan.solution.riccati)))
+    if plan.model.is_single_pair:
+        signs[-1] = -1
+    return signs

@@ -1,0 +1,65 @@
+"""Hermitian matrices as real vectors: the diagonal, the real parts above it, then the imaginary parts.
+
+For one (q, p) pair that is (qq, pp, Re qp, Im qp), and a covariance is the first three.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from ..arrays import Array, adjoint, hermitian_part
+
+
+@cache
+def _above(size: int) -> tuple[Array, ...]:
+    return np.triu_indices(size, 1)
+
+
+def packed(matrices: Array) -> Array:
+    """(…, m, m) to (…, m²)."""
+    above = matrices[..., *_above(matrices.shape[-1])]
+    return np.concatenate([np.diagonal(matrices, axis1=-2, axis2=-1).real, above.real, above.imag], axis=-1)
+
+
+def packed_real(matrices: Array) -> Array:
+    """(…, m, m) to (…, m (m + 1) / 2)."""
+    size = matrices.shape[-1]
+    return packed(matrices)[..., : size * (size + 1) // 2]
+
+
+def unpacked(components: Array) -> Array:
+    """The inverse of `packed_real`."""
+    size = math.isqrt(2 * components.shape[-1])
+    rows, columns = _above(size)
+    matrices = np.empty((*components.shape[:-1], size, size))
+    matrices[..., range(size), range(size)] = components[..., :size]
+    matrices[..., rows, columns] = matrices[..., columns, rows] = components[..., size:]
+    return matrices
+
+
+def component_names(targets: tuple[str, ...]) -> tuple[str, ...]:
+    above = [targets[i] + targets[j] for i, j in zip(*_above(len(targets)), strict=True)]
+    return (*(name * 2 for name in targets), *(f"{part}_{name}" for part in ("re", "im") for name in above))
+
+
+@cache
+def basis(size: int) -> Array:
+    """(size², size, size): orthonormal Hermitian matrices, in the order of `packed`."""
+    elements = np.zeros((size * size, size, size), dtype=complex)
+    elements[range(size), range(size), range(size)] = 1
+    rows, columns = _above(size)
+    for k, (i, j) in enumerate(zip(rows, columns, strict=True)):
+        elements[size + k, i, j] = math.sqrt(2)
+        elements[size + len(rows) + k, i, j] = 1j * math.sqrt(2)
+    return hermitian_part(elements)
+
+
+def coordinates(matrices: Array) -> Array:
+    """Of Hermitian matrices, in `basis`."""
+    return np.tensordot(matrices, basis(matrices.shape[-1]), ((-2, -1), (2, 1))).real
+
+
+def sandwiched(a: Array, b: Array) -> Array:
+    """(frequencies, basis elements, m, m): the Hermitian part of a E b† for each element E."""
+    return hermitian_part(a[:, None] @ basis(a.shape[-1]) @ adjoint(b)[:, None])

@@ -1,0 +1,107 @@
+"""What a feedback controller wants to know about the oscillator and the filter."""
+
+import numpy as np
+
+from ..arrays import Array
+from ..estimate import Diagnostics, Track
+from ..plan import Plan
+from ..spectra import Accumulator, Sums
+from ..spectra.grid import frequencies_hz
+from ..spectra.lines import line_excess
+from .chi_square import chi_square
+from .completed import finite
+from .integration import Integration
+from .prediction import Prediction
+from .welch_covariance import WhiteCovariance
+
+
+class Diagnostician:
+    """For one mask."""
+
+    def __init__(self, plan: Plan, prediction: Prediction, integration: Integration) -> None:
+        self._plan, self._prediction, self._mask = plan, prediction, integration.mask
+        weights = integration.bin_weights * ~integration.mask
+        weights = weights[weights.any(axis=1)]
+        self._bin_means = weights / weights.sum(axis=1, keepdims=True)
+        self._band_mean = weights.sum(axis=1) / weights.sum()
+        self._covariance = WhiteCovariance(self._bin_means[..., None] / np.sqrt(plan.model.outputs))
+
+    def __call__(self, accumulator: Accumulator, sums: Sums) -> Diagnostics:
+        plan, mode = self._plan, self._plan.resonance
+        known = {
+            "f_model_hz": mode.frequency_hz if mode else None,
+            "linewidth_model_hz": mode.linewidth_hz if mode else None,
+            "clipped_fraction": accumulator.clipped_fraction(),
+        }
+        unconditional_model = plan.solution.of_targets(plan.model.stationary_covariance)
+        if not sums.seen:
+            return Diagnostics(unconditional_model=unconditional_model, **known)  # type: ignore[arg-type]
+        unconditional = sums.causal / sums.seen + plan.solution.riccati
+        occupation = float(np.trace(unconditional[:2, :2]) - 1) / 2
+        return Diagnostics(
+            unconditional_covariance=unconditional,
+            unconditional_model=unconditional_model,
+            occupation=occupation if plan.solution.quantum_units else None,
+            mains_hz=accumulator.mains_hz(sums),
+            **known,
+            **self._resonance(accumulator, sums),
+            **self._innovation(sums),
+        )
+
+    def _resonance(self, accumulator: Accumulator, sums: Sums) -> dict[str, float | None]:
+        tracker, mode = accumulator.tracker, self._plan.resonance
+        if tracker is None or mode is None:
+            return {}
+        readings = tracker.measure(sums.tracker[None])
+        offset_hz = float(readings.offset_hz[0])
+        if np.isnan(offset_hz):
+            peak_hz = self._unexpected_peak_hz(sums)
+            return {"f_eff_hz": peak_hz, "f_eff_error_hz": peak_hz and self._plan.bin_hz / 2}
+        linewidth_hz, error_hz = tracker.linewidth_hz(sums.tracker, sums.scatter, offset_hz)
+        return {
+            "f_eff_hz": mode.frequency_hz + offset_hz,
+            "f_eff_error_hz": finite(readings.error_hz[0]),
+            "f_latest_hz": finite(mode.frequency_hz + accumulator.latest_offset_hz),
+            "linewidth_hz": finite(linewidth_hz),
+            "linewidth_error_hz": finite(error_hz),
+        }
+
+    def _unexpected_peak_hz(self, sums: Sums) -> float | None:
+        """Where a resonance beyond the tracker's reach has gone: the strongest peak that the model lacks."""
+        power = sums.record_power.sum(axis=0) / sums.seen
+        modelled = self._prediction.record.sum(axis=1) * self._plan.sample_rate_hz / 2
+        peaks = line_excess(power, sums.seen)[0] * (power > 10 * modelled)
+        at = int(np.argmax(peaks * ~self._mask))
+        if peaks[at] < 0.01 * modelled.max():
+            return None
+        near = slice(max(0, at - 3), at + 4)
+        return float(np.average(frequencies_hz(self._plan)[near], weights=power[near]))
+
+    def _innovation(self, sums: Sums) -> dict[str, float | None]:
+        levels = self._bin_means @ sums.innovation_power / sums.seen
+        ratio, covariance = float(self._band_mean @ levels), self._covariance(sums.seen, sums.seen_pairs)
+        whiteness = None
+        if len(levels) > 1 and ratio > 0:
+            about_mean = np.eye(len(levels)) - self._band_mean
+            whiteness = chi_square(levels / ratio - 1, about_mean @ covariance @ about_mean.T).p
+        spread: Array = self._band_mean * levels
+        return {
+            "innovation_ratio": ratio,
+            "innovation_ratio_error": float(np.sqrt(spread @ covariance @ spread)),
+            "innovation_whiteness_p": whiteness,
+        }
+
+
+def resonance_track(accumulator: Accumulator) -> Track:
+    plan, average, tracker = accumulator.plan, accumulator.average, accumulator.tracker
+    points = np.flatnonzero(average.track[:, -2])
+    if tracker is None or plan.resonance is None or not len(points):
+        return Track(*np.empty((4, 0)))
+    rows = average.track[points]
+    readings = tracker.measure(rows[:, :-1])
+    return Track(
+        record_s=(points + 0.5) * average.track_step / plan.sample_rate_hz,
+        f_eff_hz=plan.resonance.frequency_hz + readings.offset_hz,
+        error_hz=readings.error_hz,
+        kept=rows[:, -1] / rows[:, -2],
+    )

@@ -1,0 +1,220 @@
+"""From running sums to covariances with their errors and closure tests."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..estimate import (
+    Calibration,
+    Closure,
+    Comparison,
+    Completed,
+    Conventional,
+    Covariance,
+    FullBand,
+    InformationWeighted,
+)
+from ..plan import Plan
+from ..spectra import Sums
+from .calibration import Budget, CalibrationTerms, conventional_signs
+from .chi_square import chi_square
+from .completed import Propagation, entanglement_figures, state_figures
+from .components import packed_real, unpacked
+from .diagnostics import Diagnostician
+from .full_band import FullBandEstimator
+from .integration import Integrals, Integration
+from .nuisance import Draws, draw_steps
+from .prediction import predict
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """The estimates from one set of sums."""
+
+    band: Covariance
+    full_band: FullBand
+    completed: Completed
+    conventional: Conventional
+    information_weighted: InformationWeighted | None
+    closure: Closure
+    calibration: Calibration
+    integrals: Integrals | None = None
+    colouring: Array | None = None
+    completed_conventional: Array | None = None
+    completed_covariance: Array | None = None
+    """Of the completed estimate's components: in total if that is ready, or else statistical."""
+
+
+@dataclass
+class Masked:
+    """What depends on the line mask."""
+
+    integration: Integration
+    diagnostician: Diagnostician
+    calibration: CalibrationTerms | None = None
+
+
+class Estimator:
+    """Holds what follows from the plan alone, and can serve any number of averages."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self.prediction = plan, predict(plan)
+        self._full_band = FullBandEstimator(plan, self.prediction)
+        self._steps = draw_steps(plan)
+        self._draws: Draws | None = None
+        self._masked: Masked | None = None
+        self.calibrated = False
+        self.calibrate_step()
+
+    def calibrate_step(self) -> None:
+        """A few milliseconds of the Monte Carlo, until `calibrated`."""
+        step = next(self._steps, self._draws or False)
+        if step is not None:
+            self._draws, self.calibrated = step if isinstance(step, Draws) else None, True
+
+    def masked(self, mask: Array) -> Masked:
+        plan, prediction = self.plan, self.prediction
+        if self._masked is None or not np.array_equal(mask, self._masked.integration.mask):
+            integration = Integration(plan, prediction, mask)
+            self._masked = Masked(integration, Diagnostician(plan, prediction, integration))
+        # The weight of the fallback changes from draw to draw, so the mirror's calibration is not propagated to it.
+        unknown = plan.solution.weighted and plan.config.model.kind == "suspended_mirror"
+        if self.calibrated and self._masked.calibration is None and not unknown:
+            self._masked.calibration = CalibrationTerms(
+                plan, prediction, self._masked.integration, self._draws
+            )
+        return self._masked
+
+    def result(self, sums: Sums, mask: Array) -> Result:
+        masked, solution = self.masked(mask), self.plan.solution
+        integration, terms = masked.integration, masked.calibration
+        rows = {"model": integration.model.components, "model_error": terms and terms.model_error}
+        calibration = Calibration(terms is not None, self._draws.random if self._draws else 0)
+        if not sums.kept:
+            return self._result(rows, FullBand(), Closure(), calibration)
+
+        measured, colouring = integration.measured(sums), integration.colouring(sums)
+        statistical = integration.measured_covariance(sums, colouring)
+        rows |= {"value": measured.components, "error": np.sqrt(np.diag(statistical))}
+        budget = terms.budget(sums, measured.components) if terms else None
+        if budget:
+            rows |= _calibration_rows(statistical, budget.estimate)
+            residual_rms = unpacked(budget.residual_rms) if self._draws else None
+            calibration = Calibration(True, calibration.draws, residual_rms, budget.shares)
+        band = (unpacked(part.components[: integration.size]) for part in (measured, integration.model))
+        full_band = self._full_band(sums, next(band), next(band))
+        closure = self._closure(sums, measured, masked)
+        extras = {} if solution.weighted else self._completed(measured, integration, statistical, budget)
+        return self._result(
+            rows, full_band, closure, calibration, integrals=measured, colouring=colouring, **extras
+        )
+
+    def _result(
+        self,
+        rows: dict[str, Any],
+        full_band: FullBand,
+        closure: Closure,
+        calibration: Calibration,
+        **extras: Any,
+    ) -> Result:
+        solution = self.plan.solution
+        three, two = _matrices(rows, 0), _matrices(rows, 1)
+        if solution.weighted:
+            weighted = InformationWeighted(
+                **three,
+                weight=solution.likelihood.information,
+                full_band_value=full_band.value,
+                full_band_error=full_band.error,
+                full_band_model=solution.estimand,
+            )
+            return Result(
+                Covariance(),
+                FullBand(),
+                Completed(),
+                Conventional(),
+                weighted,
+                closure,
+                calibration,
+                **extras,
+            )
+        completed = extras.pop("completed", Completed())
+        conventional = Conventional(**two, **extras.pop("conventional", {}))
+        return Result(
+            Covariance(**three), full_band, completed, conventional, None, closure, calibration, **extras
+        )
+
+    def _completed(
+        self, measured: Integrals, integration: Integration, statistical: Array, budget: Budget | None
+    ) -> dict[str, Any]:
+        solution, signs = self.plan.solution, conventional_signs(self.plan)
+        assert solution.conventional is not None
+        theory = np.concatenate([packed_real(solution.riccati), packed_real(solution.conventional)])
+        components = theory + signs * (measured.components - integration.model.components)
+        statistical = statistical * np.outer(signs, signs)
+        total = statistical + budget.completed if budget else None
+        rows = {"value": components, "error": np.sqrt(np.diag(statistical))}
+        if budget:
+            rows |= _calibration_rows(statistical, budget.completed)
+        propagation = Propagation(components, statistical, total)
+        return {
+            "completed": Completed(
+                **_matrices(rows, 0), **state_figures(propagation, solution.quantum_units)
+            ),
+            "conventional": entanglement_figures(
+                propagation, propagation.conventional, solution.quantum_units
+            ),
+            "completed_conventional": propagation.conventional[0],
+            "completed_covariance": statistical if total is None else total,
+        }
+
+    def _closure(self, sums: Sums, measured: Integrals, masked: Masked) -> Closure:
+        integration, terms, size = masked.integration, masked.calibration, masked.integration.size
+        null = integration.component_covariance(sums.kept, sums.kept_pairs)
+        references = {
+            "model": (integration.model.components, terms.against_model if terms else None),
+            "riccati": (
+                np.tile(packed_real(self.plan.solution.estimand), 2),
+                terms.against_riccati if terms else None,
+            ),
+        }
+        parts = {"band": slice(size)} | (
+            {} if self.plan.solution.weighted else {"conventional": slice(size, None)}
+        )
+        tests = {
+            f"{estimator}_vs_{name}": _compared(measured.components - reference, null, added, part)
+            for estimator, part in parts.items()
+            for name, (reference, added) in references.items()
+        }
+        tests["spectral"] = _compared(
+            integration.modes(measured.binned - integration.model.binned),
+            integration.mode_covariance(sums.kept, sums.kept_pairs),
+            terms.modes if terms else None,
+            slice(None),
+        )
+        band, spectral = tests["band_vs_model"], tests["spectral"]
+        return Closure(
+            p_statistical=band.statistical.p,
+            p_total=band.total.p if band.total else None,
+            p_spectral=spectral.statistical.p,
+            p_spectral_total=spectral.total.p if spectral.total else None,
+            tests=tests,
+        )
+
+
+def _compared(residual: Array, statistical: Array, added: Array | None, part: slice) -> Comparison:
+    total = None if added is None else chi_square(residual[part], (statistical + added)[part, part])
+    return Comparison(chi_square(residual[part], statistical[part, part]), total)
+
+
+def _calibration_rows(statistical: Array, added: Array) -> dict[str, Array]:
+    return {
+        "calibration_error": np.sqrt(np.diag(added)),
+        "total_error": np.sqrt(np.diag(statistical + added)),
+    }
+
+
+def _matrices(rows: dict[str, Any], estimator: int) -> dict[str, Array]:
+    """One estimator's half of each row of components."""
+    return {name: unpacked(row.reshape(2, -1)[estimator]) for name, row in rows.items() if row is not None}

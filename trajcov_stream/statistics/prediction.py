@@ -1,0 +1,77 @@
+"""What the model predicts for each Welch bin, and how each bin depends on the innovation's periodogram."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..arrays import Array
+from ..model import response
+from ..model.response import resolving
+from ..plan import Plan
+from ..spectra.grid import edges_hz, hann_kernel
+from ..spectra.notch import notch_transmission
+from .components import packed, packed_real, sandwiched
+
+_PARTS, _MARGIN = 8, 12
+_CHUNK = 1024
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Rows are frequencies.
+
+    The expectations are seen through the Hann window and the notches. The weights, (frequencies, components,
+    basis elements), turn the periodogram of the whitened innovation into a spectrum, and include neither.
+    """
+
+    s_v: Array
+    half_difference: Array
+    record: Array
+    s_v_weights: Array
+    half_difference_weights: Array
+    causal_weights: Array
+    notch_mean: Array
+    """(frequencies,): the notches' power transmission."""
+    notch_rms: Array
+
+
+def predict(plan: Plan) -> Prediction:
+    solution, fine_hz = plan.solution, edges_hz(plan, _PARTS, _MARGIN)
+    chunks = [_fine_spectra(plan, fine_hz[i : i + _CHUNK + 1]) for i in range(0, len(fine_hz) - 1, _CHUNK)]
+    s_v, half_difference, record, notch = (
+        _windowed(np.concatenate(part)) for part in zip(*chunks, strict=True)
+    )
+
+    rule = resolving(edges_hz(plan), solution)
+    responses = response(solution, rule.nodes_hz)
+    a, b, causal = responses.minus_likelihood, responses.minus_smoothed, responses.causal
+    return Prediction(
+        s_v=s_v,
+        half_difference=half_difference,
+        record=record,
+        s_v_weights=rule.means(packed(sandwiched(a, b))).swapaxes(1, 2),
+        half_difference_weights=rule.means(packed_real(sandwiched(a, a / 2))).swapaxes(1, 2),
+        causal_weights=rule.means(packed_real(sandwiched(causal, causal))).swapaxes(1, 2),
+        notch_mean=notch[:, 0],
+        notch_rms=np.sqrt(notch[:, 1]),
+    )
+
+
+def _fine_spectra(plan: Plan, edges: Array) -> tuple[Array, ...]:
+    rule = resolving(edges, plan.solution)
+    responses = response(plan.solution, rule.nodes_hz)
+    notch = notch_transmission(plan, rule.nodes_hz)[:, None]
+    spectra = (
+        packed(responses.s_v) * notch,
+        packed_real(responses.half_difference) * notch,
+        np.diagonal(responses.record_spectrum, axis1=1, axis2=2).real,
+        notch ** np.array([1, 2]),
+    )
+    return tuple(rule.means(spectrum) for spectrum in spectra)
+
+
+def _windowed(fine: Array) -> Array:
+    count = (2 * _MARGIN + 1) * _PARTS
+    kernel = hann_kernel((np.arange(count) - (count - 1) / 2) / _PARTS)
+    return sliding_window_view(fine, count, axis=0)[::_PARTS] @ (kernel / kernel.sum())

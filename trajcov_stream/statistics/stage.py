@@ -1,0 +1,52 @@
+"""The last stage: trajectories in, estimates out."""
+
+from typing import Any
+
+from ..blocks import Gap, Trajectories
+from ..estimate import Estimate
+from ..plan import Plan
+from ..spectra import Accumulator, Average
+from ..spectra.tracker import make_tracker
+from .estimator import Estimator
+from .report import make_estimate
+
+
+class SpectralStage:
+    """Building one raises InputError for any plan that the spectra cannot serve."""
+
+    def __init__(self, plan: Plan, estimator: Estimator | None = None) -> None:
+        self.plan = plan
+        self.accumulator = Accumulator(plan, make_tracker(plan))
+        self.estimator = estimator or Estimator(plan)
+        self.estimator.masked(self.accumulator.mask())
+
+    def push(self, item: Trajectories | Gap) -> None:
+        self.accumulator.push(item)
+
+    def estimate(self) -> Estimate:
+        """Takes a few milliseconds. Calibration errors are None until `calibrated`."""
+        return make_estimate(self.estimator, self.accumulator)
+
+    @property
+    def calibrated(self) -> bool:
+        return self.estimator.calibrated
+
+    def calibrate_step(self) -> None:
+        """A few milliseconds of the calibration Monte Carlo. Call it in idle moments."""
+        self.estimator.calibrate_step()
+
+    def calibrate(self) -> None:
+        """All that is left of it."""
+        while not self.calibrated:
+            self.calibrate_step()
+
+    def reset(self) -> None:
+        self.accumulator.start(Average.empty(self.plan))
+
+    def state(self) -> dict[str, Any]:
+        """The average, as a flat copy whose values are arrays, numbers and strings."""
+        return self.accumulator.average.to_state()
+
+    def resume(self, state: dict[str, Any]) -> None:
+        """Continue from a `state` of the same plan. Record that it already holds is skipped if it comes again."""
+        self.accumulator.start(Average.from_state(self.plan, state))
