@@ -56,6 +56,10 @@ def assemble(run: str, grid: Grid, options: ReadOptions) -> Record:
                 warnings.append(
                     f"its times are rounded, so a loss of up to {base.blind_samples} sample(s) would not show"
                 )
+    if axis is None and roles.segment is None and jumps:
+        warnings.append("it has blank or text lines among its rows, and no times to show what they mean")
+    if options.ignore_times and roles.axis is not None:
+        warnings.append("its times are ignored, so any jump in them is joined")
     if scan.untimed:
         warnings.append(f"{scan.untimed} row(s) without a time are left out")
 

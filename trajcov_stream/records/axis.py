@@ -15,9 +15,10 @@ from .timebase import Timebase
 from .units import bracketed, known_unit
 
 _TIME = re.compile(
-    r"((rel|abs|elapsed|sample|date)\w*[ _.-]*)?(time(s|[ _]?(stamps?|base|axis|vector|tags?))?|zeit(stempel)?"
-    r"|temps|tiempo|tempo|tijd|tid|aika|czas|čas|idő|zaman|время|час|时间|時間|時刻|시간)([ _]?\d)?( ?\(.*\))?"
-    r"|x[ _-](axis|value)",
+    r"((rel|abs|elapsed|sample|date)\w*[ _.-]*)?"
+    r"(time(s|[ _]?(stamps?|base|axis|vector|tags?))?|zeit(stempel)?|temps|tiempo|tempo|tijd|tid|aika"
+    r"|czas|čas|idő|zaman|время|час|时间|時間|時刻|시간)"
+    r"([ _]?\d)?( ?\(.*\))?|x[ _-](axis|value)",
     re.I,
 )
 _INDEX = re.compile(
@@ -48,8 +49,8 @@ def find_roles(columns: Sequence[Column], preview: Sequence[Array], options: Rea
         return Roles(None, False, None, everything)
     values = [column[np.isfinite(column)].astype(float) for column in preview]
     several = len(columns) > 1
-    times = [i for i in everything if _is_time(columns[i], values[i], several)]
-    times.sort(key=lambda i: (columns[i].clock, not _rises(values[i])))
+    times = [i for i in everything if _is_time(columns[i], values[i])]
+    times.sort(key=lambda i: (columns[i].clock, not rises(values[i])))
     others = [i for i in everything if several and i not in times and columns[i].unit is None]
     segments = [i for i in others if _SEGMENT.fullmatch(columns[i].name)]
     # An unnamed column of an integer array holds a converter's counts, whatever they look like.
@@ -63,12 +64,12 @@ def find_roles(columns: Sequence[Column], preview: Sequence[Array], options: Rea
     else:
         first = next((i for i in everything if i not in counters + segments), 0)
         unit = columns[first].unit
-        if several and unit and unit.base == "Hz" and _rises(values[first]):
+        if several and unit and unit.base == "Hz" and rises(values[first]):
             raise InputError(
                 "its first column is a frequency, so this is a spectrum and not a record in time "
                 "(pass --time-column none if that column is a signal)"
             )
-        if first in others and len(columns) > len(counters + segments) + 1 and _rises(values[first]):
+        if first in others and len(columns) > len(counters + segments) + 1 and rises(values[first]):
             times = [first]
     axis = next(iter(times + counters), None)
     copies = [i for i in others if axis is not None and np.array_equal(values[i], values[axis])]
@@ -80,13 +81,13 @@ def find_roles(columns: Sequence[Column], preview: Sequence[Array], options: Rea
     return Roles(axis, axis in counters and not options.time_unit, next(iter(segments), None), signals)
 
 
-def _is_time(column: Column, values: Array, several: bool) -> bool:
+def _is_time(column: Column, values: Array) -> bool:
     if column.unit and column.unit.base in ("V", "Hz"):
         return False
     if column.clock or _TIME.fullmatch(column.name):
         return True
     hinted = column.name.lower() in ("t", "ts") or (column.unit and column.unit.base in ("s", *_LONG_UNITS_S))
-    return bool(several and hinted and _rises(values))
+    return bool(hinted and rises(values))
 
 
 def _is_counter(column: Column, values: Array, first: bool) -> bool:
@@ -94,11 +95,11 @@ def _is_counter(column: Column, values: Array, first: bool) -> bool:
     if len(steps) < 2 or np.any(values % 1):
         return False
     if _INDEX.fullmatch(column.name):
-        return _rises(values)
+        return rises(values)
     return (first or len(steps) > 20) and bool(np.mean(steps == 1) > 0.9)
 
 
-def _rises(values: Array) -> bool:
+def rises(values: Array) -> bool:
     """At nearly every row; or else, as rounded stamps do, never falling and at a steady pace."""
     steps = np.diff(values)
     if len(steps) == 0 or np.mean(steps > 0) >= 0.9:
@@ -110,7 +111,7 @@ def _rises(values: Array) -> bool:
 
 def _refuse_different_times(columns: Sequence[Column], values: Sequence[Array], times: list[int]) -> None:
     alike = [i for i in times if columns[i].unit == columns[times[0]].unit and not columns[i].clock]
-    paces = [np.ptp(values[i]) / (len(values[i]) - 1) for i in alike if _rises(values[i])]
+    paces = [np.ptp(values[i]) / (len(values[i]) - 1) for i in alike if rises(values[i])]
     if paces and max(paces) > 1.01 * min(paces):
         raise InputError("it has several time columns that differ; choose with --time-column and --channel")
 

@@ -15,10 +15,10 @@ from .variables import in_memory, variables_record
 
 
 def recognises(path: Path, head: bytes) -> bool:
-    # Version 4 has no signature, but starts with a small integer.
-    return (head.startswith(b"MATLAB") and head[126:128] in (b"IM", b"MI")) or (
-        path.suffix.lower() == ".mat" and (b"\0\0" in head[:4] or head[126:128] in (b"IM", b"MI"))
-    )
+    if head.startswith((b"MATLAB 5.0 MAT", b"MATLAB 7.3 MAT")):
+        return True
+    # Other writers choose their own text. Version 4 has none, and starts with a small integer.
+    return path.suffix.lower() == ".mat" and (head[126:128] in (b"IM", b"MI") or b"\0\0" in head[:4])
 
 
 def read(path: Path, options: ReadOptions) -> Record:

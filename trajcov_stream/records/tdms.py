@@ -1,5 +1,6 @@
 """National Instruments' TDMS files, with their scaling."""
 
+import sys
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
@@ -29,15 +30,18 @@ def read(path: Path, options: ReadOptions) -> Record:
             raise InputError("this is the index of a TDMS file; name the .tdms file itself")
     # What the library would log is said below, once and with the file's name.
     log_manager.set_level("ERROR")
-    variables, scalars = [], {}
+    variables: list[Variable] = []
     with _open(path) as file:
-        scalars |= {key: scalar(value) for key, value in file.properties.items()}
+        cut_short = file.file_status.incomplete_final_segment
+        scalars = {key: scalar(value) for key, value in file.properties.items()}
         for group in file.groups():
             scalars |= {f"{group.name}/{key}": scalar(value) for key, value in group.properties.items()}
+            channels = [channel for channel in group.channels() if len(channel)]
+            # A cut leaves the channels of its last chunk unequal.
+            most = min(map(len, channels), default=0) if cut_short else sys.maxsize
             variables += [
-                _variable(path, file, group, channel) for channel in group.channels() if len(channel)
+                _variable(path, file, group, channel, min(len(channel), most)) for channel in channels
             ]
-        cut_short = file.file_status.incomplete_final_segment
     if cut_short and not variables:
         raise InputError("the file is cut short before its first samples")
     record = variables_record(str(path), variables, scalars, options)
@@ -51,7 +55,7 @@ def _open(path: Path) -> Any:
     return TdmsFile.open(path)
 
 
-def _variable(path: Path, file: Any, group: Any, channel: Any) -> Variable:
+def _variable(path: Path, file: Any, group: Any, channel: Any, length: int) -> Variable:
     from nptdms.scaling import get_scaling
 
     properties = {key: scalar(value) for key, value in channel.properties.items()}
@@ -66,10 +70,11 @@ def _variable(path: Path, file: Any, group: Any, channel: Any) -> Variable:
     if properties.get("wf_increment") == 1:
         del properties["wf_increment"]
     return Variable(
-        name=f"{group.name}/{channel.name.replace('/', '_')}",
-        shape=(len(channel),),
+        name=f"{group.name}/{channel.name}",
+        own_name=channel.name,
+        shape=(length,),
         dtype=channel.dtype,
-        blocks=partial(_blocks, path, group.name, channel.name),
+        blocks=partial(_blocks, path, group.name, channel.name, length),
         attributes=properties,
         calibrated=scaling is not None,
         clip_limits=_clip_limits(channel, scaling) if scaling else None,
@@ -89,14 +94,14 @@ def _clip_limits(channel: Any, scaling: Any) -> tuple[float, float] | None:
     return (low, high) if -np.inf < low < high < np.inf else None
 
 
-def _blocks(path: Path, group: str, name: str, rows: int) -> Iterator[Array]:
+def _blocks(path: Path, group: str, name: str, length: int, rows: int) -> Iterator[Array]:
     """The writer's chunks, regrouped. Asking the library for a range would read a long chunk many times."""
     with _open(path) as file:
         held: list[Array] = []
         count = 0
         for chunk in file[group][name].data_chunks():
-            held.append(chunk[:])
-            count += len(chunk)
+            held.append(chunk[:][: max(length - chunk.offset, 0)])
+            count += len(held[-1])
             if count >= rows:
                 joined = np.concatenate(held) if len(held) > 1 else held[0]
                 whole = count - count % rows

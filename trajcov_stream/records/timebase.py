@@ -166,7 +166,7 @@ def _fit(
                 f"{np.abs(residual).max():.3g} samples; {_ADVICE}"
             )
         squares, count = squares + ((residual / quantum) ** 2).sum(), count + len(x)
-    # Cauchy-Schwarz bounds the slope's error, for errors of half a quantum or as large as they are seen to be.
+    # Cauchy-Schwarz bounds the slope's error, for errors of half a quantum or the size that is seen.
     bound = np.sqrt(max(count / 4, squares) / spread)
     return float(rough * (1 + slope)), float(bound), float(np.sqrt(squares / count / spread))
 

@@ -27,6 +27,7 @@ _COUNTS = re.compile(r"(adc ?)?(counts?|cts|codes?)|lsb|adu|adc|raw|a\.? ?u\.?|a
 _OTHER = re.compile(
     r"[pnuμmck]?(A|W|m|g|N|Pa|K|T|rad|Ohm|Ω)(/\S+)?|V/\S+|Vpp|Vrms|deg|°C?|%|dB\w*|min|h|Amperes?|Watts?"
 )
+_NARROW = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)} | str.maketrans("µ【】", "μ[]")
 _BRACKETED = re.compile(r"(.*?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\])")
 _APPENDED = re.compile(r"(?:(.*?)(?:(?:^|\s)(?:in|en)\s+|\s*[/,]\s*|[\s_])|(.*\d))([^\W\d_]+)")
 
@@ -40,8 +41,8 @@ class Unit:
 
 
 def tidy(text: str) -> str:
-    """One spelling for composed letters, the micro sign and spaces, and no control characters."""
-    text = re.sub(r"\x1b\[[\d;]*m", "", unicodedata.normalize("NFC", text)).replace("µ", "μ")
+    """One spelling for composed and full-width letters, micro and spaces, and no control characters."""
+    text = re.sub(r"\x1b\[[\d;]*m", "", unicodedata.normalize("NFC", text)).translate(_NARROW)
     return " ".join("".join(c if c.isprintable() else " " for c in text).split())
 
 
@@ -50,7 +51,7 @@ def known_unit(text: str) -> Unit | None:
     text = tidy(text).strip("()[] ")
     if text == "mHz":
         return Unit("Hz", -3)
-    found = _KNOWN.get(text.lower())
+    found = _KNOWN.get(text.lower().replace(" ", ""))
     return Unit(*found) if found else None
 
 

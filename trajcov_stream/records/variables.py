@@ -36,6 +36,8 @@ class Variable:
     calibrated: bool = False
     """`blocks` has applied a scale of the file's."""
     clip_limits: tuple[float, float] | None = None
+    own_name: str = ""
+    """The end of `name`, where that may hold a slash itself."""
 
     @property
     def length(self) -> int:
@@ -46,12 +48,16 @@ class Variable:
         return int(np.prod(self.shape)) // max(self.length, 1)
 
     @property
+    def leaf(self) -> str:
+        return self.own_name or self.name.rpartition("/")[2]
+
+    @property
     def group(self) -> str:
-        return self.name.rpartition("/")[0]
+        return self.name.removesuffix(self.leaf)
 
     @property
     def is_time(self) -> bool:
-        return names_time(split_title(self.name.rpartition("/")[2])[0]) or self.dtype.kind in "Mm"
+        return names_time(split_title(self.leaf)[0]) or self.dtype.kind in "Mm"
 
 
 def sliced(array: Any, rows: int) -> Iterator[Array]:
@@ -89,7 +95,7 @@ def variables_record(
     columns: list[Column] = []
     owners: list[tuple[int, int]] = []
     for position, variable in enumerate(used):
-        name = variable.name.rpartition("/")[2] if one_group or variable.is_time else variable.name
+        name = variable.leaf if one_group or variable.is_time else variable.name
         attributes = _inherited(variable, scalars)
         column = described(name, variable.dtype, attributes, variable.calibrated, warnings)
         column = replace(column, clip_limits=variable.clip_limits or column.clip_limits)
@@ -143,7 +149,7 @@ def _choose(variables: list[Variable], options: ReadOptions, warnings: list[str]
         wanted = options.variable.strip("/")
         inside = [item for item in signals if item.name.startswith(wanted + "/")]
         signals = inside or [series[_find_variable(wanted, series)]]
-    asked = [item for item in signals if {item.name, item.name.rpartition("/")[2]} & set(options.channels)]
+    asked = [item for item in signals if {item.name, item.leaf} & set(options.channels)]
     length = max(item.length for item in asked or signals)
     rivals = [item for item in signals if length // 10 < item.length != length]
     if rivals and not asked:

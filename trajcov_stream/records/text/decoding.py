@@ -1,6 +1,7 @@
 """From bytes to lines."""
 
 import codecs
+import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -66,7 +67,7 @@ class TextFile:
                 if len(rest) > BLOCK_CHARACTERS:
                     raise InputError("a line has over a million characters; save one sample a line")
                 if progress:
-                    progress(file.buffer.tell() / size)
+                    progress(os.lseek(file.fileno(), 0, os.SEEK_CUR) / size)
                 if end:
                     yield lines + end
             if rest:

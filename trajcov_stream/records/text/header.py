@@ -4,11 +4,15 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from ...errors import InputError
 from ..attributes import UNIT_NAMES
-from ..axis import names_time
+from ..axis import names_time, rises
 from ..grid import Column
 from ..rates import INTERVAL_NAMES, RATE_NAMES, Rate, stated_rate
-from ..units import Unit, is_unit, parse_unit, split_title, tidy
+from ..record import COMPLEX
+from ..units import Unit, is_unit, known_unit, parse_unit, split_title, tidy
 from .dialect import Dialect, clock_s, is_comment
 from .layout import SIDE_ROWS, Layout
 
@@ -40,7 +44,8 @@ def read_header(layout: Layout) -> Header:
         ["" if at in layout.columns else cell for at, cell in enumerate(row)]
         for row in layout.first_rows[:SIDE_ROWS]
     ]
-    titles, units = _title_rows(above, layout)
+    warnings = _unread_columns(layout)
+    titles, units = _title_rows(above, layout, warnings)
     columns = []
     for at in layout.columns:
         name, unit = split_title(_cell(titles, at))
@@ -48,12 +53,8 @@ def read_header(layout: Layout) -> Header:
             unit = parse_unit(written)
         columns.append(Column(name, unit, clock=at in layout.clocks))
 
-    warnings: list[str] = []
     settings = above + beside
-    if not any(column.name for column in columns):
-        names = _per_column(_values(settings, _CHANNEL_NAMES), len(columns))
-        columns = [replace(column, name=tidy(name)) for column, name in zip(columns, names, strict=True)]
-    columns = _with_stated_units(columns, _values(settings, UNIT_NAMES), layout, warnings)
+    columns = _with_settings(columns, settings, layout, warnings)
     texts = lines + ["\t".join(cell for cell in row if cell) for row in beside]
     rate = _one_rate(
         [*_rates_in(texts, dialect), *_rates_under(titles, [units, *beside[:1]], dialect)], warnings
@@ -92,7 +93,7 @@ def _cell(row: Sequence[str], at: int) -> str:
     return row[at] if at < len(row) else ""
 
 
-def _title_rows(above: list[list[str]], layout: Layout) -> tuple[list[str], list[str]]:
+def _title_rows(above: list[list[str]], layout: Layout, warnings: list[str]) -> tuple[list[str], list[str]]:
     """The row of titles and the row of units, either of which may be empty."""
 
     def fits(row: list[str]) -> bool:
@@ -108,16 +109,25 @@ def _title_rows(above: list[list[str]], layout: Layout) -> tuple[list[str], list
     def only_units(row: list[str]) -> bool:
         cells = [_cell(row, at) for at in layout.columns]
         named = [cell for cell in cells if cell and not is_unit(cell) and cell[0] not in "(["]
-        return any(map(is_unit, cells)) and len(named) <= 1 and not any(map(names_time, named))
+        # `A` and `N` are as likely to be titles.
+        plain = any(known_unit(cell) or (len(cell) > 1 and is_unit(cell)) for cell in cells)
+        return plain and len(named) <= 1 and not any(map(names_time, named))
 
-    # Remarks may stand between the titles and the table, and so may a row of units.
+    def with_units(row: list[str]) -> bool:
+        """Some title has both a name and a unit."""
+        return any(all(split_title(_cell(row, at))) and not is_unit(row[at]) for at in layout.columns)
+
     rows = [row for row in above[-6:] if any(_cell(row, at) for at in layout.columns[1:] or layout.columns)]
+    # A remark or a spoilt first row must not hide the units above it.
+    if len(rows) > 1 and not (with_units(rows[-1]) or only_units(rows[-1])):
+        bracketed_units = only_units(rows[-2]) and any(cell[:1] in ("(", "[") for cell in rows[-2])
+        titled = fits(rows[-1]) and any(map(names_time, rows[-1]))
+        if not titled and fits(rows[-2]) and (with_units(rows[-2]) or bracketed_units):
+            warnings.append(f"the line {' '.join(rows.pop())[:40]!r} under the titles is passed over")
     if not rows or not fits(rows[-1]):
         return [], []
-    if len(rows) > 1 and only_units(rows[-1]) and fits(rows[-2]):
-        titled = any(split_title(cell)[0] != tidy(cell) and cell[0] not in "([" for cell in rows[-1] if cell)
-        if not titled:
-            return rows[-2], rows[-1]
+    if len(rows) > 1 and only_units(rows[-1]) and not with_units(rows[-1]) and fits(rows[-2]):
+        return rows[-2], rows[-1]
     return rows[-1], []
 
 
@@ -144,29 +154,56 @@ def _values(rows: Sequence[list[str]], names: str) -> list[str]:
     return []
 
 
-def _per_column(values: list[str], count: int) -> list[str]:
-    """Values for the last columns, since a time column comes first and has none."""
-    return [""] * (count - len(values)) + values if count - 1 <= len(values) <= count else [""] * count
-
-
-def _with_stated_units(
-    columns: list[Column], written: list[str], layout: Layout, warnings: list[str]
+def _with_settings(
+    columns: list[Column], settings: list[list[str]], layout: Layout, warnings: list[str]
 ) -> list[Column]:
-    """Units that the header gives apart from the titles."""
-    shared = len(set(written)) == 1
-    result = []
-    units = written[:1] * len(columns) if shared else _per_column(written, len(columns))
-    for position, (column, text) in enumerate(zip(columns, units, strict=True)):
-        cells = [_cell(row, layout.columns[position]) for row in layout.first_rows]
-        leading = position == 0 and len(columns) > len(written) and shared
-        if column.unit or not text or leading or names_time(column.name):
-            result.append(column)
-        elif len(set(cells)) > 2 and all(re.fullmatch(r"[-+]?\d*", cell) for cell in cells) and text == "V":
+    """Add the names and units that the header lists for the signals, apart from any row of titles."""
+    cells = [[_cell(row, at) for row in layout.first_rows] for at in layout.columns]
+    first = np.array([layout.dialect.number(cell) for cell in cells[0]], float)
+    timed = len(columns) > 1 and rises(first[np.isfinite(first)])
+    signals = [
+        i
+        for i, column in enumerate(columns)
+        if not (column.clock or names_time(column.name) or (timed and cells[i] == cells[0]))
+    ]
+
+    def spread(values: list[str]) -> dict[int, str]:
+        owners = signals if len(values) == len(signals) else range(len(columns))
+        return dict(zip(owners, values, strict=True)) if len(values) == len(owners) else {}
+
+    result = list(columns)
+    if not any(column.name for column in columns):
+        for i, name in spread(_values(settings, _CHANNEL_NAMES)).items():
+            result[i] = replace(result[i], name=tidy(name))
+    units = _values(settings, UNIT_NAMES)
+    for i, text in spread(units[:1] * len(signals) if len(set(units)) == 1 else units).items():
+        if result[i].unit or i not in signals:
+            continue
+        if (
+            text == "V"
+            and len(set(cells[i])) > 2
+            and all(re.fullmatch(r"[-+]?\d*", cell) for cell in cells[i])
+        ):
             warnings.append("its header says volts, but its samples are integers; set source.volts_per_count")
-            result.append(column)
         else:
-            result.append(replace(column, unit=parse_unit(text)))
+            result[i] = replace(result[i], unit=parse_unit(text))
     return result
+
+
+def _unread_columns(layout: Layout) -> list[str]:
+    """A column whose numbers carry letters must not vanish in silence."""
+    warnings = []
+    for at, cell in enumerate(layout.first_rows[-1]):
+        if re.fullmatch(r"\(?[-+\d.,eE ]*\d[ij]\)?", cell):
+            raise InputError(COMPLEX.format(f"column {at + 1}"))
+        found = re.fullmatch(r"[-+]?[\d.,]+(?:e[-+]?\d+)? ?([^\W\d]+)", cell, re.I)
+        if found and at not in layout.columns:
+            if known_unit(found[1]) and len(layout.first_rows) > SIDE_ROWS:
+                raise InputError(
+                    f"column {at + 1} has units in its cells, as in {cell!r}; move them to its title"
+                )
+            warnings.append(f"column {at + 1} is left out, since {cell!r} is not a plain number")
+    return warnings
 
 
 def _rates_in(lines: Sequence[str], dialect: Dialect) -> Iterator[Rate]:

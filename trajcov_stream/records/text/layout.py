@@ -71,7 +71,8 @@ def find_layout(head: str, options: ReadOptions) -> Layout:
         columns=columns,
         clocks=frozenset(at for at in core if clock_s(usual[-1][at]) is not None),
         width=max(len(rows[i]) for i in body),
-        labelled=any(rows[start][: columns[0]]) or any(usual[len(usual) // 2][: columns[0]]),
+        labelled=any(rows[start][: columns[0]])
+        or 2 * sum(any(row[: columns[0]]) for row in usual) > len(usual),
         double_spaced=len(body) > 2 and all(not lines[i + 1].strip() for i in body[:-1]),
         shortest_end=min(len(row[core[-1]].lstrip("+-")) for row in usual[:-1]) if len(usual) > 20 else 0,
         above=tuple(lines[:start]),
@@ -110,20 +111,23 @@ def _usual_columns(rows: Sequence[list[str]], numbers: Sequence[set[int]]) -> tu
     latest = filled[len(filled) // 2 :][-400:]
     patterns = Counter(tuple(sorted(numbers[i])) for i in reversed(latest))
     core = max(patterns, key=lambda pattern: (patterns[pattern], len(pattern)), default=())
-    matching = [i for i in filled if numbers[i] >= set(core)]
-    # Prose and lists of settings have numbers too, but each under another label.
-    labels = {re.sub(r"\d", "", " ".join(rows[i][: core[0]])) for i in latest if numbers[i] >= set(core)}
-    settings = len(labels) > max(1, len(latest) // 2) and all(labels)
-    if not core or settings or (len(matching) < 2 and any(rows[matching[0]][: core[0]])):
+    usual = [i for i in latest if numbers[i] >= set(core)]
+
+    def is_setting(at: int) -> bool:
+        """Prose and lists of settings have numbers too, but each under another label."""
+        labels = [
+            re.sub(r"\d", "", " ".join(rows[i][:at])) for i in usual if _has_label(rows[i], numbers[i], at)
+        ]
+        return len(labels) == len(usual) and (len(usual) == 1 or len(set(labels)) > max(1, len(usual) // 2))
+
+    # Beside a short table, settings can fill most rows.
+    if len(core) > 1 and core[1] > core[0] + 1 and is_setting(core[0]):
+        core = core[1:]
+    if not core or ((core[0] < 2 or len(core) == 1) and is_setting(core[0])):
         raise InputError(
             "no table of numbers was found in it; if there is one, pass --delimiter, --decimal or --skip-rows"
         )
-    # Beside a short table, settings can fill most rows. They do not reach the last.
-    last = matching[-1] if matching[-1] == filled[-1] else filled[-1]
-    kept = tuple(
-        at for at in core if at in numbers[last] or not _has_label(rows[matching[-1]], set(core), at)
-    )
-    return kept or core
+    return core
 
 
 def _first_row(rows: Sequence[list[str]], numbers: Sequence[set[int]], core: tuple[int, ...]) -> int:

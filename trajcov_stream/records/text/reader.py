@@ -1,5 +1,6 @@
 """A text file as a record, or as a plain table."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from os import PathLike
@@ -75,7 +76,12 @@ def _open(path: Path, options: ReadOptions) -> tuple[Header, Rows]:
     warnings = list(dict.fromkeys(header.warnings))
     if file.guessed:
         for column in header.columns:
-            unit = column.unit.base if column.unit else bracketed(column.name) or ""
+            appended = re.search(r"[ ,/]([^ -~]{1,4}[sV]?)$", column.name)
+            unit = (
+                column.unit.base
+                if column.unit
+                else bracketed(column.name) or (appended[1] if appended else "")
+            )
             if not unit.isascii() and not is_unit(unit):
                 raise InputError(
                     f"it is not UTF-8, and as Windows-1252 a unit reads {unit!r}; pass --encoding"

@@ -23,7 +23,7 @@ _OVER_RANGE = 9e37
 """SCPI instruments write 9.9e37 for infinity and 9.91e37 for no value."""
 _MOST_VALUES = 4 * CHUNK_ROWS
 _LABEL = re.compile(r'\n"?[^\s\d,;|"]')
-_NUMBER_LIKE = re.compile(r"[-+]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?")
+_NUMBER_LIKE = re.compile(r"[-+(－]?[\d.,．]*\d[\d.,．]*([eE][-+]?\d+)?[-)]?")
 
 
 @dataclass
@@ -134,18 +134,20 @@ class Rows:
             for at, cell in zip(layout.columns, own, strict=True)
         ]
         texts = [cell for cell, value in zip(own, values, strict=True) if cell and value is None]
-        if texts and values[0] is None and own[0] and not _NUMBER_LIKE.fullmatch(own[0]):
-            self._note("is not a row of numbers, and is passed over", line)
-            return None
-        if last and (
-            texts or len(cells) <= layout.columns[-1] or len(own[-1].lstrip("+-")) < layout.shortest_end
+        if (
+            last
+            and re.match(r"[-+.\d]", own[0])
+            and (texts or len(cells) <= layout.columns[-1] or len(own[-1].lstrip("+-")) < layout.shortest_end)
         ):
             self._note("seems cut short, and is left out", line)
             return None
+        if texts and values[0] is None and own[0] and not _NUMBER_LIKE.fullmatch(own[0]):
+            self._note("is not a row of numbers, and is passed over", line)
+            return None
         if misspelt := next(filter(_NUMBER_LIKE.fullmatch, texts), None):
             raise InputError(
-                f"line {line}: {misspelt!r} is not a number with {layout.dialect.decimal!r} as the decimal mark; "
-                "correct it, or pass --decimal and --delimiter"
+                f"line {line}: {misspelt!r} is not a plain number with the decimal mark "
+                f"{layout.dialect.decimal!r}; correct it, or pass --decimal and --delimiter"
             )
         if any(number(cell) is not None for cell in cells[layout.width :]):
             raise InputError(

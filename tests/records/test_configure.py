@@ -1,0 +1,74 @@
+"""How a record and the user's settings combine."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import trajcov, trajcov_json
+
+from trajcov_stream.config import parse_config
+from trajcov_stream.errors import InputError
+from trajcov_stream.records import Channel, array_record, config_for
+
+
+def configured(source=None, outputs=1, rate_hz=2e6, **fields):
+    record = replace(array_record(np.zeros(9), rate_hz), **fields)
+    config, warnings = config_for(record, parse_config({"source": source or {}}), outputs)
+    return config.source, " ".join(warnings)
+
+
+def test_the_rate_comes_from_the_file_then_the_user_then_the_default():
+    assert configured()[0].sample_rate_hz == 2e6
+    source, said = configured({"sample_rate_hz": 5e5}, rate_hz=None)
+    assert (source.sample_rate_hz, said) == (5e5, "")
+    source, said = configured(rate_hz=None)
+    assert source.sample_rate_hz == 1e6 and "no sample rate" in said
+
+
+def test_the_users_rate_wins_only_within_the_files_rounding():
+    assert (
+        configured({"sample_rate_hz": 1024}, rate_hz=1023.54, rate_tolerance=5e-4)[0].sample_rate_hz == 1024
+    )
+    for rate_hz in (1025, 1e6):
+        with pytest.raises(InputError, match=r"1023\.54 Hz"):
+            configured({"sample_rate_hz": rate_hz}, rate_hz=1023.54, rate_tolerance=5e-4)
+
+
+def test_nothing_is_scaled_twice():
+    volts = Channel("a", "V", True, (-1, 1))
+    assert configured({"volts_per_count": 1e-3})[0].volts_per_count == 1e-3
+    source, said = configured({"volts_per_count": 1e-3}, columns=(volts,))
+    assert (source.volts_per_count, source.clip_volts) == (1, (-1, 1)) and "already scaled" in said
+    assert configured({"clip_volts": [0, 2]}, columns=(volts,))[0].clip_volts == (0, 2)
+    with pytest.raises(InputError, match="already scaled"):
+        configured({"volts_per_count": 1e-3}, 2, columns=(volts, Channel("b")))
+
+
+def test_channels_are_never_guessed_in_silence():
+    three = tuple(map(Channel, "abc"))
+    source, said = configured(columns=three)
+    assert (source.channels, source.use_channels) == (3, (0,)) and "--channel" in said
+    source, said = configured({"channels": 3, "use_channels": [2, 0]}, 2, columns=three)
+    assert (source.use_channels, said) == ((2, 0), "")
+    source, said = configured({"channels": 3, "use_channels": [2]}, chosen=True)
+    assert (source.channels, source.use_channels) == (1, None) and "--channel" in said
+    for outputs, chosen in [(2, False), (1, True), (4, False)]:
+        with pytest.raises(InputError, match=f"model has {outputs} output"):
+            configured(outputs=outputs, columns=three, chosen=chosen)
+
+
+def test_inspect_scales_counts_and_counts_clipping(tmp_path):
+    path = tmp_path / "a.bin"
+    np.array([[2, 0], [4, 32767], [6, 0], [8, 1]], "<i2").tofile(path)
+    flags = ["--dtype", "int16", "--interleaved", "2", "--set", "source.volts_per_count=0.5"]
+    found = trajcov_json("inspect", path, *flags)
+    assert (found["first_values"], found["n_samples"], found["rate_from"]) == ([1, 2, 3], 4, "default")
+    assert [row["clipped"] for row in found["statistics"]] == [0, 1]
+    assert found["statistics"][0]["std"] == pytest.approx(np.std([1, 2, 3, 4]))
+
+
+def test_inspect_prints_names_as_text(tmp_path):
+    path = tmp_path / "a.csv"
+    path.write_text("Time (ms),[bold]x\n0,1.5\n1,\n2,2.5\n")
+    done = trajcov("inspect", path)
+    assert done.returncode == 0 and "[bold]x" in done.stdout and "1000 Hz" in done.stdout
