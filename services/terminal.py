@@ -1,8 +1,8 @@
 """An estimate as a table in the terminal."""
 
 import math
+from itertools import combinations
 
-import numpy as np
 from rich import box
 from rich.console import Group, RenderableType
 from rich.table import Table
@@ -31,7 +31,7 @@ def with_error(value: float | None, error: float | None = None) -> str:
 def matrix_table(targets: tuple[str, ...], rows: dict[str, tuple[Array | None, Array | None]]) -> Table:
     """Named (value, error) matrices. One pair's components go across the page, and more go down it."""
     size = len(targets)
-    entries = [*((i, i) for i in range(size)), *zip(*np.triu_indices(size, 1), strict=True)]
+    entries = [(i, i) for i in range(size)] + list(combinations(range(size), 2))
     grid = [["", *(targets[i] + targets[j] for i, j in entries)]]
     for name, (value, error) in rows.items():
         cells = (
@@ -127,6 +127,6 @@ def _notes(e: Estimate) -> list[str]:
     notes.append(f"samples    {samples.received:,} received, {samples.lost:,} lost{faults.replace('_', ' ')}")
     if e.resumed_seconds is not None:
         notes.append(
-            f"resumed    {e.resumed_seconds:.6g} s come from a checkpoint; `trajcov reset` starts afresh"
+            f"resumed    {e.resumed_seconds:.6g} s are from a checkpoint; `trajcov reset` drops them"
         )
     return notes

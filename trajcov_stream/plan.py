@@ -163,7 +163,8 @@ def _stride(config: Config, top_hz: float) -> int:
 def _default_segment_s(
     config: Config, solution: Solution, band_hz: tuple[float, float], mains: bool
 ) -> float:
-    """Twenty bins between the band and the nearest filter pole, forty in the band, ten between mains lines."""
+    """Twenty bins between the band and the nearest filter pole, forty in the band, ten between mains
+    lines."""
     low, high = band_hz
     poles = solution.poles_hz
     nearest_hz = np.abs(poles - 1j * np.clip(poles.imag, low, high)).min()

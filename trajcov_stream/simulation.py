@@ -52,7 +52,8 @@ class Simulation:
         return volts
 
     def batch(self) -> tuple[Array, Array]:
-        """The next batch in volts, and the hidden state at the end of each of its cells. Not to mix with `read`."""
+        """The next batch in volts, and the hidden state at the end of each of its cells. Not to mix with
+        `read`."""
         n, r = self.model.states, self.model.outputs
         cell = self._cell_model(self.drift_hz((self._drawn + _BATCH / 2) / self._rate_hz))
         noise = self._normal(_BATCH // CELL, len(cell.from_noise)) @ cell.from_noise

@@ -13,7 +13,8 @@ _WIDTH = 110
 
 
 def to_toml(tables: Mapping[str, Any], comments: Mapping[str, str] | None = None) -> str:
-    """Nested tables, with the format's version. A comment goes above its dotted key or table; "" heads the file.
+    """Nested tables, with the format's version. A comment goes above its dotted key or table; "" heads the
+    file.
 
     A key whose value is None is written commented out.
     """

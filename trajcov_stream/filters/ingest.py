@@ -12,8 +12,8 @@ from .screening import Screen
 class IngestStage:
     """Picks the channels, turns bad samples into gaps, calibrates and removes the offset.
 
-    Its input is in counts, which `source.volts_per_count` turns into volts, and in order: blocks that were lost
-    or repeated on the way have been dealt with.
+    Its input is in counts, which `source.volts_per_count` turns into volts, and in order: blocks that were
+    lost or repeated on the way have been dealt with.
     """
 
     def __init__(self, plan: Plan) -> None:
@@ -34,7 +34,7 @@ class IngestStage:
             return [item]
         if item.values.shape[1] != self._stream_channels:
             raise InputError(
-                f"the record has {item.values.shape[1]} channel(s), but source.channels is {self._stream_channels}"
+                f"source.channels is {self._stream_channels}, but the record has {item.values.shape[1]}"
             )
         if not item.count:
             return []

@@ -10,7 +10,8 @@ from .recursion import Recursion, cell_step
 class KalmanStage:
     """z_k = A_f z_{k-1} + K y_k over every sample, read out at the end of each cell (paper S3.3).
 
-    Cells start at multiples of the stride, so the output does not depend on how the record is cut into blocks.
+    Cells start at multiples of the stride, so the output does not depend on how the record is cut into
+    blocks.
     """
 
     def __init__(self, plan: Plan) -> None:

@@ -11,8 +11,8 @@ from .recursion import Recursion
 class OffsetRemover:
     """Subtracts the exponentially weighted mean of what came before, updated every few samples.
 
-    The weights are normalized over the record so far. The mean is then a plain one at first and is right within
-    milliseconds, where a high-pass this slow would need many seconds to forget an offset.
+    The weights are normalized over the record so far. The mean is then a plain one at first and is right
+    within milliseconds, where a high-pass this slow would need many seconds to forget an offset.
     """
 
     def __init__(self, corner_hz: float, sample_rate_hz: float, channels: int) -> None:

@@ -19,8 +19,8 @@ class Screen:
     """Cuts a block into (start, stop, cause) pieces, with no cause for sound samples.
 
     Nothing is held back. A stuck input is rejected once it has lasted long enough to tell; the smoother's lag
-    keeps its first samples out of the estimate. Sound samples right after a bad one count as settling, so that a
-    burst of faults is one gap.
+    keeps its first samples out of the estimate. Sound samples right after a bad one count as settling, so
+    that a burst of faults is one gap.
     """
 
     def __init__(self, plan: Plan) -> None:
@@ -87,7 +87,8 @@ class Screen:
         return stuck
 
     def _may_be_stuck(self, repeats: Array, before: int) -> bool:
-        """A long enough run either continues the last block's, or fills a whole stretch of half its length."""
+        """A long enough run either continues the last block's, or fills a whole stretch of half its
+        length."""
         if repeats[: max(1, self._constant - before)].all():
             return before + len(repeats) >= self._constant
         half = max(1, self._constant // 2)

@@ -15,13 +15,13 @@ def build_model(section: ModelSection) -> LinearModel:
     if isinstance(section, Oscillators):
         A, B, C, D = _oscillator_matrices(section)
         targets = tuple(2 * mode + i for mode in section.target_modes for i in (0, 1))
-        unit, quantum_units = (
-            "V" if section.units_per_volt == 1 else "model units",
-            section.quantum_units or False,
-        )
     else:
         A, B, C, D = (_matrix(section, name) for name in "ABCD")
-        targets, unit, quantum_units = section.targets, "model units", section.quantum_units
+        targets = section.targets
+    # An oscillator's variance is given in the record's units, which are volts unless the user scales them.
+    in_record_units = isinstance(section, Oscillators)
+    unit = "V" if in_record_units and section.units_per_volt == 1 else "model units"
+    quantum_units = bool(section.quantum_units) if in_record_units else section.quantum_units
     if quantum_units and len(targets) % 2:
         raise InputError("model.quantum_units needs targets that come in (q, p) pairs")
     return LinearModel(

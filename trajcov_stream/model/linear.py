@@ -79,7 +79,8 @@ class LinearModel:
         return tuple(f"z{state}" for state in self.targets)
 
     def _rough_scale(self) -> Array:
-        """The states' sizes to a few orders of magnitude, from a calculation that no change of units upsets."""
+        """The states' sizes to a few orders of magnitude, from a calculation that no change of units
+        upsets."""
         rate = 2 * np.abs(np.linalg.eigvals(self.A)).max()
         response, power = self.B, np.zeros(self.states)
         for _ in range(self.states):

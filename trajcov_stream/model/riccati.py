@@ -75,7 +75,8 @@ def _backward(m: DiscreteModel) -> BackwardFilter:
 
 
 def _stabilizing_root(A: Array, G: Array, H: Array, name: str) -> Array:
-    """X = H + Aᵀ X (I + G X)⁻¹ A. Newton steps restore the digits that poles so near 1 cost SciPy's solver."""
+    """X = H + Aᵀ X (I + G X)⁻¹ A. Newton steps restore the digits that poles so near 1 cost SciPy's
+    solver."""
     identity = np.eye(len(A))
     size = np.sqrt(np.abs(H).max() / np.abs(G).max()) if H.any() and G.any() else 1.0
     G, H = G * size, H / size

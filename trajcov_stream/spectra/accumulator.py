@@ -17,7 +17,8 @@ from .tracker import Tracker
 from .welch import Segmenter
 
 _REPLAY_LIMIT_S = 60
-"""After a resume, an index further back than this means a counter that restarted, and not record seen before."""
+"""After a resume, an index further back than this means a counter that restarted, and not record seen
+before."""
 
 
 class Accumulator:
@@ -29,6 +30,8 @@ class Accumulator:
         self._segmenter, self._summer = Segmenter(plan), Summer(plan)
         slot_s = plan.config.spectrum.recent_s / RECENT_SLOTS
         self._slot_samples = max(1, round(slot_s * plan.sample_rate_hz))
+        self._next_clock: int | None = None  # Of the first sample of the next segment to be judged.
+        self._last_cause: str | None = None  # Of the last segment judged; empty if it was kept.
         self.start(Average.empty(plan))
 
     def start(self, average: Average) -> None:
@@ -199,8 +202,7 @@ class Accumulator:
     def _restart_stretch(self) -> None:
         self._segmenter.restart()
         self._summer.restart()
-        self._next_clock: int | None = None  # Of the first sample of the next segment to be judged.
-        self._last_cause: str | None = None  # Of the last segment judged; empty if it was kept.
+        self._next_clock = self._last_cause = None
 
     def _oldest_slot(self) -> int:
         """The window ends at the newest judged segment while record flows, and at the clock during a gap."""

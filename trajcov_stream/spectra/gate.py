@@ -27,16 +27,17 @@ class Judged:
 
 
 class Gate:
-    """A segment passes if the window centred on it is within tolerance, and its own reading is not far outside.
+    """A segment passes if the window centred on it is within tolerance, and its own reading is not far
+    outside.
 
-    The test is on the part of the record that is odd about the resonance, so it hardly selects on the power that
-    the estimate measures.
+    The test is on the part of the record that is odd about the resonance, so it hardly selects on the power
+    that the estimate measures.
     """
 
     def __init__(self, plan: Plan, tracker: Tracker | None) -> None:
         if plan.gate_enabled and tracker is None:
             raise InputError(
-                "the gate needs a resonance that the spectrum resolves, from four bins up to the top of the band; "
+                "the gate needs a resonance between the fourth Welch bin and the top of the band; "
                 "set gate.enabled = false"
             )
         settings, self._tracker = plan.config.gate, tracker

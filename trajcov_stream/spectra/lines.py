@@ -26,8 +26,8 @@ def harmonic_orders(plan: Plan) -> Array:
 def line_mask(plan: Plan, mains_range_hz: MainsRange) -> Array:
     """The bins within a guard band of a line, for mains anywhere in the range.
 
-    Hann's window leaks nothing to the second bin from a line on the grid, and 0.3% at 1.75 bins. Segments hold
-    whole mains cycles by default, so harmonics need less guard than other lines.
+    Hann's window leaks nothing to the second bin from a line on the grid, and 0.3% at 1.75 bins. Segments
+    hold whole mains cycles by default, so harmonics need less guard than other lines.
     """
     frequency_hz, mains = frequencies_hz(plan)[:, None], plan.config.mains
     if plan.mains_mode == "off":
@@ -67,7 +67,8 @@ class Reconstruction:
         return below + ((above - below).T * self._share_above).T
 
     def onto_clean_bins(self, weights: Array) -> Array:
-        """The weights that, on a raw spectrum, give what these give on the filled one. Along the first axis."""
+        """The weights that, on a raw spectrum, give what these give on the filled one. Along the first
+        axis."""
         moved, above = np.zeros_like(weights), (weights.T * self._share_above).T
         np.add.at(moved, self._below, weights - above)
         np.add.at(moved, self._above, above)
@@ -86,8 +87,8 @@ def line_excess(power: Array, segments: int) -> tuple[Array, Array]:
 def measure_mains(plan: Plan, power: Array, advance: Array, segments: int, ignore: Array) -> float | None:
     """The frequency whose harmonics best explain the lines' phase advance from one segment to the next.
 
-    `power` and `advance` are the innovation's mean periodogram and its mean product with the previous segment's.
-    None unless lines stand out enough to fix it to 0.02 Hz.
+    `power` and `advance` are the innovation's mean periodogram and its mean product with the previous
+    segment's. None unless lines stand out enough to fix it to 0.02 Hz.
     """
     nominal_hz, orders = plan.config.mains.frequency_hz, harmonic_orders(plan)
     if nominal_hz < 4 * plan.bin_hz or not len(orders) or segments < 2:

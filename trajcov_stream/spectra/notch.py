@@ -1,8 +1,8 @@
 """The paper's notch and band-pass stages (S2.2), moved to the spectral side.
 
-Every stage is linear and time-invariant, so filtering the trajectory differences equals filtering the record, and
-the causal state stays untouched. Only a filter's magnitude reaches a cross spectrum, so running it twice forward
-equals the paper's forward-backward pass.
+Every stage is linear and time-invariant, so filtering the trajectory differences equals filtering the record,
+and the causal state stays untouched. Only a filter's magnitude reaches a cross spectrum, so running it twice
+forward equals the paper's forward-backward pass.
 """
 
 import math

@@ -1,9 +1,10 @@
 """Measures the resonance's frequency and damping, far inside one Welch bin.
 
-The resonance's amplitude u in the causal state obeys u_k = z₀ u_{k-1} + n_k, where z₀ is the model's pole and n
-is its share of the innovation. If the true pole is z₀ + c, it is n - c u that is white, so c is the regression of
-n on u. That is done over the unmasked bins near the resonance. Leaving out the other bins biases the regression,
-by an amount that depends on the noise level and not on the amplitude; it is tabulated from the model and removed.
+The resonance's amplitude u in the causal state obeys u_k = z₀ u_{k-1} + n_k, where z₀ is the model's pole and
+n is its share of the innovation. If the true pole is z₀ + c, it is n - c u that is white, so c is the
+regression of n on u. That is done over the unmasked bins near the resonance. Leaving out the other bins
+biases the regression, by an amount that depends on the noise level and not on the amplitude; it is tabulated
+from the model and removed.
 """
 
 from dataclasses import dataclass
@@ -102,7 +103,8 @@ class Tracker:
         return Readings(self._offsets_hz[at] + before / slope, np.sqrt(variance) / slope)
 
     def scatter(self, sums: Array, offset_hz: Array) -> Array:
-        """Σ |n - c u|² about each row's own offset: the noise that drives the resonance, free of its drift."""
+        """Σ |n - c u|² about each row's own offset: the noise that drives the resonance, free of its
+        drift."""
         return self._scatter(sums, self._pole(np.nan_to_num(offset_hz)))
 
     def linewidth_hz(self, sums: Array, scatter: float, offset_hz: float) -> tuple[float, float]:

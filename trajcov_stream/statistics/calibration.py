@@ -27,8 +27,8 @@ class Budget:
 class CalibrationTerms:
     """The draws' integrals for one mask, and the displacement scale as one coherent term.
 
-    The tests' covariances are those of a record that follows the model. Sized by the record at hand, they would
-    let a wrong record widen its own tolerance. The error bars are those of the record at hand.
+    The tests' covariances are those of a record that follows the model. Sized by the record at hand, they
+    would let a wrong record widen its own tolerance. The error bars are those of the record at hand.
     """
 
     def __init__(

@@ -18,7 +18,8 @@ def _above(size: int) -> tuple[Array, ...]:
 
 def packed(matrices: Array) -> Array:
     """(…, m, m) to (…, m²)."""
-    above = matrices[..., *_above(matrices.shape[-1])]
+    rows, columns = _above(matrices.shape[-1])
+    above = matrices[..., rows, columns]
     return np.concatenate([np.diagonal(matrices, axis1=-2, axis2=-1).real, above.real, above.imag], axis=-1)
 
 

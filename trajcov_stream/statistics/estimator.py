@@ -70,18 +70,17 @@ class Estimator:
 
     def calibrate_step(self) -> None:
         """A few milliseconds of the Monte Carlo, until `calibrated`."""
-        step = next(self._steps, self._draws or False)
-        if step is not None:
-            self._draws, self.calibrated = step if isinstance(step, Draws) else None, True
+        try:
+            self._draws = next(self._steps)
+        except StopIteration:
+            self.calibrated = True
 
     def masked(self, mask: Array) -> Masked:
         plan, prediction = self.plan, self.prediction
         if self._masked is None or not np.array_equal(mask, self._masked.integration.mask):
             integration = Integration(plan, prediction, mask)
             self._masked = Masked(integration, Diagnostician(plan, prediction, integration))
-        # The weight of the fallback changes from draw to draw, so the mirror's calibration is not propagated to it.
-        unknown = plan.solution.weighted and plan.config.model.kind == "suspended_mirror"
-        if self.calibrated and self._masked.calibration is None and not unknown:
+        if self.calibrated and self._masked.calibration is None:
             self._masked.calibration = CalibrationTerms(
                 plan, prediction, self._masked.integration, self._draws
             )
@@ -91,7 +90,7 @@ class Estimator:
         masked, solution = self.masked(mask), self.plan.solution
         integration, terms = masked.integration, masked.calibration
         rows = {"model": integration.model.components, "model_error": terms and terms.model_error}
-        calibration = Calibration(terms is not None, self._draws.random if self._draws else 0)
+        calibration = Calibration(terms is not None, self._draws.random if terms and self._draws else 0)
         if not sums.kept:
             return self._result(rows, FullBand(), Closure(), calibration)
 
@@ -215,6 +214,6 @@ def _calibration_rows(statistical: Array, added: Array) -> dict[str, Array]:
     }
 
 
-def _matrices(rows: dict[str, Any], estimator: int) -> dict[str, Array]:
+def _matrices(rows: dict[str, Any], estimator: int) -> dict[str, Any]:
     """One estimator's half of each row of components."""
     return {name: unpacked(row.reshape(2, -1)[estimator]) for name, row in rows.items() if row is not None}

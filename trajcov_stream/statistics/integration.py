@@ -107,7 +107,8 @@ class Integration:
         return variances(flat, sums.kept, sums.kept_pairs).reshape(local.shape[:2]).T
 
     def colouring(self, sums: Sums) -> Array:
-        """(frequencies, basis, basis): turns weights on the innovation's periodogram into weights on white noise."""
+        """(frequencies, basis, basis): turns weights on the innovation's periodogram into weights on white
+        noise."""
         reach = math.ceil(_LEVEL_TERMS / sums.kept / 2)
         bins = np.arange(len(self.mask))
         low, high = np.maximum(bins - reach, 0), np.minimum(bins + reach + 1, len(bins))

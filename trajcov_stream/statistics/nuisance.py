@@ -1,26 +1,29 @@
 """The paper's paired Monte Carlo over the calibrated inputs (S2.2).
 
-Each draw rebuilds the model and its filters. With one output S_V = W(f) S_y(f), so what those filters would have
-made of the record follows from its innovation spectrum, without another pass over it.
+Each draw rebuilds the model and its filters. With one output S_V = W(f) S_y(f), so what those filters would
+have made of the record follows from its innovation spectrum, without another pass over it.
 """
 
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from ..arrays import Array
 from ..config.models import SuspendedMirror
 from ..errors import InputError
 from ..model import Solution, response, solve
 from ..model.mirror import intensity_noise_range, mirror_model, uncertainties, varied
-from ..model.response import conventional_spectrum, resolving
+from ..model.response import Response, conventional_spectrum, resolving
 from ..plan import Plan
 from ..spectra.grid import edges_hz
 from .components import packed, packed_real
 
 _MOST_GROUPS = 512
+_STRATA = 300
 _UPPER_BOUNDS = {
     "coupling_ratio": 1,
     "mode_matching": 1,
@@ -31,9 +34,10 @@ _UPPER_BOUNDS = {
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Changes from the central calibration: `random` seeded draws, then each input at ±1σ by itself.
+    """Changes from the central calibration: `random` seeded draws, then each of `inputs` at ±1σ by itself.
 
-    The spectra are (groups of Welch bins, draws, components), with S_V's components and then the conventional ones.
+    Spectra are (groups of Welch bins, draws, components), with S_V's components and then the conventional
+    ones.
     """
 
     estimate: Array
@@ -46,75 +50,98 @@ class Draws:
     inputs: tuple[str, ...]
 
 
+def random_mirrors(mirror: SuspendedMirror, seed: int) -> Iterator[SuspendedMirror]:
+    """Endless draws: independent normals truncated at their physical bounds, and a uniform intensity noise.
+
+    Each 300 are a Latin hypercube. The estimate is quadratic in f_eff, so with plain draws a few in the tails
+    would decide its spread.
+    """
+    spreads, (low, high) = _spreads(mirror), intensity_noise_range(mirror)
+    random = np.random.default_rng(seed)
+    while True:
+        shares = {key: (random.permutation(_STRATA) + 0.5) / _STRATA for key in (*spreads, "intensity_noise")}
+        values = {"intensity_noise": low + (high - low) * shares["intensity_noise"]}
+        for key, spread in spreads.items():
+            if spread:
+                centre = getattr(mirror, key)
+                least, most = (
+                    ndtr(-centre / spread),
+                    ndtr((_UPPER_BOUNDS.get(key, math.inf) - centre) / spread),
+                )
+                values[key] = centre + spread * ndtri(least + (most - least) * shares[key])
+        for i in range(_STRATA):
+            yield varied(mirror, {key: float(column[i]) for key, column in values.items()})
+
+
 def draw_steps(plan: Plan) -> Iterator[Draws | None]:
-    """Yields None after each model that it solves, so that the caller can get on with other work; then the draws.
+    """Yields None after each model that it solves, so that the caller can do other work, and then the draws.
 
     Yields nothing where there are no calibrated inputs to vary.
     """
     mirror, settings = plan.config.model, plan.config.closure
-    if not isinstance(mirror, SuspendedMirror) or not settings.draws or plan.solution.weighted:
+    if not isinstance(mirror, SuspendedMirror) or not settings.draws:
         return
     all_edges = edges_hz(plan)
     starts = np.arange(0, len(all_edges) - 1, math.ceil((len(all_edges) - 1) / _MOST_GROUPS))
     edges = np.append(all_edges[starts], all_edges[-1])
-    spreads = uncertainties(mirror)
-    del spreads["meters_per_volt"]
-    central = _evaluate(plan, plan.solution, edges)
-
-    rows: list[tuple[Array, ...]] = []
-    random = np.random.default_rng(settings.seed)
-    for _ in range(10 * settings.draws):
-        if len(rows) < settings.draws and (
-            solution := _solved(plan, mirror, _drawn(mirror, spreads, random))
-        ):
-            rows.append(_evaluate(plan, solution, edges))
-            yield None
-    count = len(rows)
-
     low, high = intensity_noise_range(mirror)
-    spreads["intensity_noise"] = (high - low) / math.sqrt(12)
-    for key, spread in spreads.items():
-        for value in (getattr(mirror, key) - spread, getattr(mirror, key) + spread):
-            solution = _solved(plan, mirror, {key: value}) if _is_physical(key, value) else None
-            rows.append(_evaluate(plan, solution, edges) if solution else central)
-            yield None
+    spreads = _spreads(mirror) | {"intensity_noise": (high - low) / math.sqrt(12)}
 
-    estimate, model, covariances = (
-        np.stack(part) - centre for part, centre in zip(zip(*rows, strict=True), central, strict=True)
-    )
-    by_group = (np.ascontiguousarray(spectra.swapaxes(0, 1)) for spectra in (estimate, model))
-    yield Draws(next(by_group), next(by_group), covariances, starts, count, tuple(spreads))
+    central = _evaluate(plan, plan.solution, edges)
+    rows = settings.draws + 2 * len(spreads)
+    spectra = np.zeros((2, len(starts), rows, central[0].shape[-1]))
+    covariances = np.zeros((rows, len(central[1])))
+
+    def store(row: int, drawn: SuspendedMirror) -> bool:
+        if solution := _solved(plan, drawn):
+            changed = _evaluate(plan, solution, edges)
+            spectra[:, :, row], covariances[row] = changed[0] - central[0], changed[1] - central[1]
+        return solution is not None
+
+    count = 0
+    for drawn in islice(random_mirrors(mirror, settings.seed), 10 * settings.draws):
+        count += store(count, drawn)
+        yield None
+        if count == settings.draws:
+            break
+    steps = [
+        (key, getattr(mirror, key) + sign * spread) for key, spread in spreads.items() for sign in (-1, 1)
+    ]
+    for row, (key, value) in enumerate(steps, count):
+        if 0 < value <= _UPPER_BOUNDS.get(key, math.inf):
+            store(row, varied(mirror, {key: value}))
+        yield None
+    used = count + len(steps)
+    yield Draws(spectra[0, :, :used], spectra[1, :, :used], covariances[:used], starts, count, tuple(spreads))
 
 
-def _drawn(
-    mirror: SuspendedMirror, spreads: dict[str, float], random: np.random.Generator
-) -> dict[str, float]:
-    """Independent normals truncated at their physical bounds, and a uniform intensity noise."""
-    values = {"intensity_noise": random.uniform(*intensity_noise_range(mirror))}
-    for key, spread in spreads.items():
-        tries = (random.normal(getattr(mirror, key), spread) for _ in range(100))
-        values[key] = next((value for value in tries if _is_physical(key, value)), getattr(mirror, key))
-    return values
+def _spreads(mirror: SuspendedMirror) -> dict[str, float]:
+    """Of the thirteen inputs. The displacement scale is not drawn: it is one coherent term."""
+    return {key: spread for key, spread in uncertainties(mirror).items() if key != "meters_per_volt"}
 
 
-def _is_physical(key: str, value: float) -> bool:
-    return 0 < value <= _UPPER_BOUNDS.get(key, math.inf)
-
-
-def _solved(plan: Plan, mirror: SuspendedMirror, changes: dict[str, float]) -> Solution | None:
+def _solved(plan: Plan, drawn: SuspendedMirror) -> Solution | None:
     try:
-        solution = solve(mirror_model(varied(mirror, changes)), plan.sample_rate_hz)
+        solution = solve(mirror_model(drawn), plan.sample_rate_hz)
     except InputError:
         return None
-    return None if solution.weighted else solution
+    return None if solution.weighted and not plan.solution.weighted else solution
 
 
-def _evaluate(plan: Plan, drawn: Solution, edges: Array) -> tuple[Array, ...]:
-    rule = resolving(edges, plan.solution, drawn, order=2)
+def _evaluate(plan: Plan, drawn: Solution, edges: Array) -> tuple[Array, Array]:
+    """The estimate's and the model's spectra, stacked; and the full-band covariances."""
+    rule = resolving(edges, plan.solution, drawn)
     responses, central = response(drawn, rule.nodes_hz), response(plan.solution, rule.nodes_hz)
     volts = drawn.model.units_per_volt / plan.model.units_per_volt
     record_over_model = np.abs(volts * central.record[:, 0] / responses.record[:, 0]) ** 2
-    spectra = np.hstack([packed(responses.s_v), packed_real(conventional_spectrum(drawn, responses))])
-    assert drawn.conventional is not None
+    if drawn.conventional is None or plan.solution.weighted:
+        # The fallback's weight differs from draw to draw. So keep the central filters and vary the record.
+        spectra = _spectra(plan.solution, central)
+        return np.stack([rule.means(spectra / record_over_model), rule.means(spectra)]), np.zeros(6)
+    spectra = _spectra(drawn, responses)
     covariances = np.concatenate([packed_real(drawn.riccati), packed_real(drawn.conventional)])
-    return rule.means(spectra * record_over_model), rule.means(spectra), covariances
+    return np.stack([rule.means(spectra * record_over_model), rule.means(spectra)]), covariances
+
+
+def _spectra(solution: Solution, responses: Response) -> Array:
+    return np.hstack([packed(responses.s_v), packed_real(conventional_spectrum(solution, responses))])

@@ -48,5 +48,6 @@ class SpectralStage:
         return self.accumulator.average.to_state()
 
     def resume(self, state: dict[str, Any]) -> None:
-        """Continue from a `state` of the same plan. Record that it already holds is skipped if it comes again."""
+        """Continue from a `state` of the same plan. Record that it already holds is skipped if it comes
+        again."""
         self.accumulator.start(Average.from_state(self.plan, state))

@@ -102,4 +102,6 @@ def _mismatch_words(accumulator: Accumulator, diagnostics: Diagnostics, binned: 
     near = f"near {frequency_hz[np.argmax(lines)] if lines.any() else (low + high) / 2:.0f} Hz"
     if np.mean(pulls > 4) < 0.5 or diagnostics.innovation_ratio is None:
         return f"mismatch {near}"
-    return f"mismatch across the band, worst {near}; the noise is {diagnostics.innovation_ratio:.3g} times the model's"
+    return (
+        f"mismatch across the band, worst {near}: {diagnostics.innovation_ratio:.3g} times the model's noise"
+    )

@@ -1,8 +1,8 @@
 """The covariance of weighted sums over a Welch periodogram of Gaussian noise.
 
 For a spectrum that is smooth over a few bins, two periodogram values covary as the squared overlap of their
-windows: within a segment between neighbouring bins, and between segments that share half their samples. Counting
-the segments and the overlapping pairs makes this right under any gating.
+windows: within a segment between neighbouring bins, and between segments that share half their samples.
+Counting the segments and the overlapping pairs makes this right under any gating.
 """
 
 import numpy as np
