@@ -1,0 +1,1 @@
+"""The fifth service: the live page, JSON, Prometheus metrics and MQTT."""
