@@ -155,8 +155,9 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(read_text, text, messa
         (joined("t,z", *(f"{i}e-6,({v}+1j)" for i, v in enumerate(VOLTS))), "complex"),
         (joined(TITLES, *(row + " mV" for row in timed())), "units in its cells"),
         (joined(TITLES, *timed(), "0.000500,(0.3)"), "line 502"),
+        (joined("X_Dimension\tFrequency", "Delta_X\t0.5", *(f"\t{v}" for v in VOLTS)), "spectrum"),
     ],
-    ids=range(10),
+    ids=range(11),
 )
 def test_what_is_no_record_is_refused(read_text, text, message):
     with pytest.raises(InputError, match=message):

@@ -76,7 +76,7 @@ def find_roles(columns: Sequence[Column], preview: Sequence[Array], options: Rea
     signals = [i for i in everything if i not in times + counters + segments + copies]
     if not signals:
         raise InputError(
-            "it holds only times or sample numbers; pass --time-column none if they are a signal"
+            "its only plain numbers are times or an index; pass --time-column none if they are a signal"
         )
     return Roles(axis, axis in counters and not options.time_unit, next(iter(segments), None), signals)
 

@@ -62,7 +62,8 @@ def find_timebase(stamps: Stamps, name: str) -> Timebase:
     step, tolerance, error = _fit(stamps, rounding, rough, rows, starts, name)
     if blind and tolerance > 0.02:
         raise InputError(f"the times in {name!r} are rounded too coarsely to give a rate; {_ADVICE}")
-    step = _simplest(step, max(min(tolerance, 5 * error), 1e-10))
+    # Rounding errors are not independent, so the standard error alone would miss some round rates.
+    step = _simplest(step, 3, min(tolerance, 2e-5)) or _simplest(step, 8, min(tolerance, 5 * error)) or step
     counts = np.maximum(np.rint(missing / step) - 1, BREAK)
     return Timebase(step, tolerance, list(zip(rows[1:].tolist(), map(int, counts), strict=True)), blind)
 
@@ -171,10 +172,10 @@ def _fit(
     return float(rough * (1 + slope)), float(bound), float(np.sqrt(squares / count / spread))
 
 
-def _simplest(step: float, tolerance: float) -> float:
+def _simplest(step: float, most_digits: int, tolerance: float) -> float | None:
     """The step, or inverse step, with the fewest digits that the stamps cannot tell from the fit."""
-    for digits in range(1, 9):
+    for digits in range(1, most_digits + 1):
         for candidate in (1 / float(f"{1 / step:.{digits}g}"), float(f"{step:.{digits}g}")):
-            if abs(candidate / step - 1) <= tolerance:
+            if abs(candidate / step - 1) <= max(tolerance, 1e-10):
                 return candidate
-    return step
+    return None

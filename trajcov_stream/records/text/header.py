@@ -10,6 +10,7 @@ from ...errors import InputError
 from ..attributes import UNIT_NAMES
 from ..axis import names_time, rises
 from ..grid import Column
+from ..options import listed
 from ..rates import INTERVAL_NAMES, RATE_NAMES, Rate, stated_rate
 from ..record import COMPLEX
 from ..units import Unit, is_unit, known_unit, parse_unit, split_title, tidy
@@ -60,6 +61,8 @@ def read_header(layout: Layout) -> Header:
         [*_rates_in(texts, dialect), *_rates_under(titles, [units, *beside[:1]], dialect)], warnings
     )
     time_unit = next(map(parse_unit, _values(settings, _TIME_UNIT_NAMES)), None)
+    if any(value.lower().startswith("freq") for value in _values(settings, r"x[ _]?dimension")):
+        time_unit = Unit("Hz")
     length = next((dialect.number(value) for value in _values(settings, _LENGTH_NAMES)), None)
     n_rows = int(length) if length and 0 < length < 1e15 else None
     return Header([replace(column, rate=rate) for column in columns], time_unit, n_rows, warnings)
@@ -176,7 +179,11 @@ def _with_settings(
         for i, name in spread(_values(settings, _CHANNEL_NAMES)).items():
             result[i] = replace(result[i], name=tidy(name))
     units = _values(settings, UNIT_NAMES)
-    for i, text in spread(units[:1] * len(signals) if len(set(units)) == 1 else units).items():
+    if len(units) != len(signals) and len(known := set(filter(is_unit, units))) == 1:
+        units = [known.pop()] * len(signals)
+    if any(map(is_unit, units)) and not spread(units) and not all(columns[i].unit for i in signals):
+        warnings.append(f"its header's units, {listed(units)}, do not match its columns and are not applied")
+    for i, text in spread(units).items():
         if result[i].unit or i not in signals:
             continue
         if (

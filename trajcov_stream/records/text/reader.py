@@ -35,6 +35,8 @@ class Table:
 
 def read(path: Path, options: ReadOptions) -> Record:
     header, rows = _open(path, options)
+    if header.time_unit and header.time_unit.base == "Hz":
+        raise InputError("its horizontal axis is a frequency, so this is a spectrum and not a record in time")
     progress = options.progress
 
     def blocks(wanted: Sequence[int]) -> Iterator[Block]:
