@@ -21,6 +21,7 @@ from .record import Record
 
 # Name for --format: module. The first that recognises a file reads it.
 FORMATS = {
+    "recording": "recording",
     "sigmf": "sigmf",
     "npy": "npy",
     "npz": "npz",
