@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import Field, field_validator
 
 from .analysis import Closure, Filter, Gate, Mains, Spectrum
-from .bus import Bus
+from .bus import Bus, Security
 from .models import ModelSection, SuspendedMirror
 from .outputs import Monitor, Mqtt
 from .section import Count, Section
@@ -43,6 +43,7 @@ class Config(Section):
     closure: Closure = Field(default_factory=Closure)
     simulator: Simulator = Field(default_factory=Simulator)
     bus: Bus = Field(default_factory=Bus)
+    security: Security = Field(default_factory=Security)
     monitor: Monitor = Field(default_factory=Monitor)
     mqtt: Mqtt = Field(default_factory=Mqtt)
     storage: Storage = Field(default_factory=Storage)

@@ -1,8 +1,8 @@
 """[source]: the digitizer's stream."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
 from .section import Count, Index, NonNegative, Number, Positive, Section
 
@@ -16,6 +16,10 @@ class Source(Section):
     """sub: the digitizer never waits, and losses are counted. pull: it is held back and nothing is lost."""
     format: Literal["trajcov", "raw", "gnuradio"] = "trajcov"
     """trajcov: our own frames. raw: bare samples. gnuradio: samples behind its pass_tags header."""
+    topic: str | None = None
+    """raw and gnuradio: use only the messages behind this key frame. Default: any key, or none."""
+    max_message_mb: Annotated[Positive, Field(le=1e5)] = 256.0
+    """A larger message is refused unread, in MB."""
     dtype: Literal["int16", "int32", "float32", "float64"] = "float32"
     """Type of bare samples, little-endian."""
     channels: Count = 1

@@ -1,0 +1,128 @@
+"""A message is a topic, a msgpack header, and one frame of little-endian bytes for each array."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal, TypeVar
+
+import msgpack
+import numpy as np
+
+from ..arrays import Array
+from ..errors import InputError
+
+PROTOCOL_VERSION = 1
+DTYPES: dict[str, np.dtype[Any]] = {
+    name: np.dtype(name).newbyteorder("<") for name in ("int16", "int32", "float32", "float64")
+}
+_DTYPE_NAMES = {dtype: name for name, dtype in DTYPES.items()}
+_MOST_HEADER_BYTES = 32_000_000
+_INTEGER_LIMIT = 2**62
+
+T = TypeVar("T")
+Frames = Sequence[Any]
+"""Each is anything with the buffer protocol."""
+Cause = Literal[
+    "empty",
+    "truncated",
+    "foreign",
+    "version",
+    "oversize",
+    "wrong_rate",
+    "wrong_channels",
+    "split_frame",
+    "repeated",
+    "late",
+]
+
+
+class BadMessage(InputError):
+    def __init__(self, cause: Cause, words: str) -> None:
+        super().__init__(words)
+        self.cause = cause
+
+
+@dataclass(frozen=True)
+class Message:
+    topic: str
+    header: dict[str, Any]
+    arrays: dict[str, Array]
+
+    def field(self, name: str, kind: type[T], default: T | None = None) -> T:
+        """A header field of that type, which must be there unless it has a default."""
+        value = self.header.get(name)
+        if value is None:
+            value = default
+        if kind is float and type(value) is int:
+            value = float(value)
+        if type(value) is not kind or (type(value) is int and not 0 <= value < _INTEGER_LIMIT):
+            raise BadMessage("foreign", f"the header's {name!r} is missing or not a valid {kind.__name__}")
+        return value
+
+    def array(self, name: str) -> Array:
+        if name not in self.arrays:
+            raise BadMessage("foreign", f"the message has no array {name!r}")
+        return self.arrays[name]
+
+
+def pack(topic: str, header: Mapping[str, Any], arrays: Mapping[str, Array] | None = None) -> list[Any]:
+    """The frames refer to the arrays, which must not be written again."""
+    layout, frames = [], []
+    for name, array in (arrays or {}).items():
+        array = np.ascontiguousarray(array, dtype=array.dtype.newbyteorder("<"))
+        layout.append({"name": name, "dtype": _DTYPE_NAMES[array.dtype], "shape": array.shape})
+        frames.append(array.reshape(-1).view(np.uint8))
+    return [topic.encode(), msgpack.packb({"version": PROTOCOL_VERSION, **header, "arrays": layout}), *frames]
+
+
+def unpack(frames: Frames) -> Message:
+    """The arrays are read-only views of the frames, where those are aligned."""
+    if not any(map(len, frames)):
+        raise BadMessage("empty", "a message is empty")
+    header = _header(frames)
+    layout = header.get("arrays", [])
+    if not isinstance(layout, list) or len(layout) < len(frames) - 2:
+        raise BadMessage("foreign", "a header does not list the arrays that follow it")
+    if len(layout) > len(frames) - 2:
+        raise BadMessage("truncated", f"a message has {len(frames) - 2} of its {len(layout)} array frames")
+    arrays = dict(_array(entry, frame) for entry, frame in zip(layout, frames[2:], strict=True))
+    return Message(bytes(frames[0]).decode(errors="replace"), header, arrays)
+
+
+def numbers(buffer: Any, dtype: np.dtype[Any]) -> Array:
+    values = np.frombuffer(buffer, dtype)
+    values.flags.writeable = False
+    return values if values.flags.aligned else values.copy()
+
+
+def _header(frames: Frames) -> dict[str, Any]:
+    header = None
+    if len(frames) > 1 and len(frames[0]) < 256 and len(frames[1]) < _MOST_HEADER_BYTES:
+        try:
+            header = msgpack.unpackb(frames[1])
+        except (ValueError, TypeError, msgpack.UnpackException):
+            header = None
+    if not isinstance(header, dict) or type(header.get("version")) is not int:
+        raise BadMessage("foreign", "a message is not in the trajcov format")
+    if header["version"] != PROTOCOL_VERSION:
+        raise BadMessage(
+            "version",
+            f"a message has protocol version {header['version']}, and this release reads {PROTOCOL_VERSION}",
+        )
+    return header
+
+
+def _array(entry: Any, frame: Any) -> tuple[str, Array]:
+    match entry:
+        case {"name": str(name), "dtype": str(dtype), "shape": [int(rows), int(columns)]} if (
+            dtype in DTYPES and 0 <= rows < 2**40 and 0 < columns < 2**16
+        ):
+            shape = int(rows), int(columns)
+        case _:
+            raise BadMessage(
+                "foreign", f"an array needs a name, two sizes and a dtype of {', '.join(DTYPES)}"
+            )
+    size = math.prod(shape) * DTYPES[dtype].itemsize
+    if len(frame) != size:
+        raise BadMessage("truncated", f"an array has {len(frame)} bytes where its header says {size}")
+    return name, numbers(frame, DTYPES[dtype]).reshape(shape)

@@ -1,0 +1,173 @@
+"""Blocks, estimates and statuses as messages."""
+
+import json
+import time
+from dataclasses import dataclass
+from typing import Any, Self, get_args
+
+from ..arrays import Array
+from ..blocks import CausalStates, Gap, GapCause, Samples, Span, Trajectories
+from ..config import Config, analysis_settings, fingerprint, parse_config, updated
+from ..documents import from_document, to_document
+from ..estimate import Estimate
+from .frames import BadMessage, Message, pack
+from .status import ServiceStatus
+
+LATEST = "latest/"
+"""Subscribing to this plus a token of one's own asks spectral for its last estimate, on that topic."""
+
+# For each topic of blocks: the type, its arrays, and its header fields beyond those of a span.
+_LAYOUTS: dict[str, tuple[type[Span], tuple[str, ...], dict[str, type]]] = {
+    "samples": (Samples, ("values",), {}),
+    "filtered": (CausalStates, ("values", "states"), {"index": int, "stride": int, "settled_from": int}),
+    "trajectories": (
+        Trajectories,
+        ("causal", "likelihood", "smoothed", "filtered"),
+        {"weighted": bool, "stride": int, "held": int},
+    ),
+}
+_GAP_CAUSES = get_args(GapCause)
+_MOST_RUN_CHARACTERS = 128
+
+
+@dataclass(frozen=True, kw_only=True)
+class CausalBlock(Span):
+    """The Kalman filter's state at every `stride`-th sample of a block, unfiltered."""
+
+    states: Array
+    """(rows, states), at least one row. Row i knows the samples up to and including `index + i * stride`."""
+    index: int
+    stride: int
+    settled_from: int
+    """States before this sample index still remember the filter's start."""
+    targets: tuple[int, ...]
+    """The columns of `states` that are the targets."""
+    sample_rate_hz: float
+    fingerprint: str
+
+    @property
+    def latest(self) -> Array:
+        """The targets' newest state."""
+        return self.states[-1, list(self.targets)]
+
+    @property
+    def latest_index(self) -> int:
+        return self.index + (len(self.states) - 1) * self.stride
+
+    @property
+    def settled(self) -> bool:
+        return self.latest_index >= self.settled_from
+
+    @property
+    def age_s(self) -> float:
+        """Of `latest`, now: the time since ingest received its block, plus the samples after it in the block."""
+        assert self.time is not None
+        return time.time() - self.time + (self.stop - 1 - self.latest_index) / self.sample_rate_hz
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What a block between the services is to be analysed with. Ingest sets them, and the others follow."""
+
+    fingerprint: str
+    settings: str
+    """The analysis settings as JSON, which is parsed only when the fingerprint changes."""
+    configured_fingerprint: str
+    waits: bool = False
+    """The source can be held back."""
+
+    @classmethod
+    def of(cls, config: Config, configured_fingerprint: str) -> Self:
+        return cls(fingerprint(config), json.dumps(analysis_settings(config)), configured_fingerprint)
+
+    @classmethod
+    def read(cls, message: Message) -> Self:
+        texts = (message.field(name, str) for name in ("fingerprint", "settings", "configured_fingerprint"))
+        return cls(next(texts), next(texts), next(texts), message.field("waits", bool))
+
+
+@dataclass(frozen=True)
+class EstimateMessage:
+    estimate: Estimate
+    settings: dict[str, Any]
+    """The analysis settings behind it, as nested configuration tables."""
+    age_s: float = 0.0
+    """Above 0 for the last estimate, sent again to a subscriber that has just joined."""
+
+
+def with_settings(config: Config, settings: dict[str, Any]) -> Config:
+    """`config` with all its analysis settings replaced. Those that `settings` omits go back to their defaults."""
+    wanted, changes = parse_config(settings), {}
+    own = analysis_settings(config)
+    for name in (own.keys() | settings.keys()) - {"version", "source"}:
+        changes[name] = settings.get(name, {})
+    for key in own.get("source", {}).keys() | settings.get("source", {}).keys():
+        changes[f"source.{key}"] = getattr(wanted.source, key)
+    return updated(config, changes)
+
+
+def pack_block(topic: str, item: Span, extra: dict[str, Any]) -> list[Any]:
+    header = {"run": item.run, "first": item.first, "count": item.count, "time": item.time, **extra}
+    if isinstance(item, Gap):
+        return pack(topic, header | {"gap": item.cause})
+    if topic == "causal":
+        arrays, fields = ("states",), _LAYOUTS["filtered"][2]
+    else:
+        _, arrays, fields = _LAYOUTS[topic]  # type: ignore[assignment]
+    header |= {name: kind(getattr(item, name)) for name, kind in fields.items()}
+    return pack(topic, header, {name: getattr(item, name) for name in arrays})
+
+
+def read_block(message: Message) -> Span:
+    field = message.field
+    span: dict[str, Any] = {
+        "run": field("run", str),
+        "first": field("first", int),
+        "count": field("count", int),
+        "time": field("time", float, 0.0) or None,
+    }
+    if not 0 < len(span["run"]) <= _MOST_RUN_CHARACTERS or not span["run"].isprintable():
+        raise BadMessage("foreign", f"a run id must be 1 to {_MOST_RUN_CHARACTERS} printable characters")
+    if message.header.get("gap") is not None:
+        cause: Any = field("gap", str)
+        return Gap(**span, cause=cause if cause in _GAP_CAUSES else "source")
+    if message.topic == "causal":
+        return CausalBlock(
+            **span,
+            **{name: field(name, int) for name in _LAYOUTS["filtered"][2]},  # type: ignore[arg-type]
+            states=message.array("states"),
+            targets=tuple(field("targets", list)),
+            sample_rate_hz=field("sample_rate_hz", float),
+            fingerprint=field("fingerprint", str),
+        )
+    if message.topic not in _LAYOUTS:
+        raise BadMessage("foreign", f"a message has the unknown topic {message.topic[:40]!r}")
+    block, arrays, fields = _LAYOUTS[message.topic]
+    if "values" in arrays and len(message.array("values")) != span["count"]:
+        raise BadMessage("truncated", "a block does not hold the count of samples that its header gives")
+    return block(
+        **span,
+        **{name: message.array(name) for name in arrays},
+        **{name: field(name, kind) for name, kind in fields.items()},
+    )
+
+
+def pack_estimate(topic: str, message: EstimateMessage) -> list[Any]:
+    return pack(topic, to_document(message))
+
+
+def pack_status(status: ServiceStatus) -> list[Any]:
+    return pack("status", to_document(status))
+
+
+def read(message: Message) -> Span | EstimateMessage | ServiceStatus:
+    """Anything that a service publishes."""
+    is_estimate = message.topic == "estimate" or message.topic.startswith(LATEST)
+    if not is_estimate and message.topic != "status":
+        return read_block(message)
+    try:
+        if is_estimate:
+            return from_document(EstimateMessage, message.header)
+        return from_document(ServiceStatus, message.header)
+    except (TypeError, ValueError, AttributeError) as error:
+        raise BadMessage("foreign", f"a message on {message.topic[:40]!r} cannot be read: {error}") from None
