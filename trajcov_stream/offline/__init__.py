@@ -1,0 +1,1 @@
+"""Recorded files in, estimates, fits, reports and exports out."""

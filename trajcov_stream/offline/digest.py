@@ -1,0 +1,26 @@
+"""A name for a record's samples that survives a change of file name, format or scale."""
+
+import hashlib
+
+import numpy as np
+
+from ..blocks import Samples
+from ..config.source import Source
+from ..records import Record
+
+_STEPS = 2**16
+
+
+def digest(record: Record, source: Source) -> str:
+    """From whether each of the first steps of the first used channel goes up or down, so only the start is read."""
+    channel = source.use_channels[0] if source.use_channels else 0
+    rises, previous = np.empty(0, dtype=bool), np.nan
+    for item in record.chunks():
+        if not isinstance(item, Samples) or not item.count:
+            continue
+        values = np.append(previous, item.values[:, channel])
+        up, down = values[1:] > values[:-1], values[1:] < values[:-1]
+        rises, previous = np.append(rises, up[up | down]), values[-1]
+        if len(rises) >= _STEPS:
+            break
+    return hashlib.sha256(rises[:_STEPS].tobytes()).hexdigest()[:16]

@@ -1,0 +1,55 @@
+"""Files that a command writes: checked before the work, and never left half written."""
+
+import os
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from ..errors import InputError
+
+
+def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path], force: bool) -> None:
+    """Missing folders are made later, on writing."""
+    try:
+        resolved = [path.resolve() for path in outputs]
+        for path, full in zip(outputs, resolved, strict=True):
+            if resolved.count(full) > 1 or any(full in other.parents for other in resolved):
+                raise InputError(f"{path} is named for two outputs")
+            _check(path, inputs, force)
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"cannot write there: {error}") from None
+
+
+def _check(path: Path, inputs: Sequence[Path], force: bool) -> None:
+    if path.exists():
+        if any(given.exists() and path.samefile(given) for given in inputs):
+            raise InputError(f"{path} is an input, and is never overwritten")
+        if not path.is_file():
+            raise InputError(f"cannot write {path}: it is a folder or a device")
+        if not force:
+            raise InputError(f"{path} exists; choose another name, or add --force to replace it")
+    folder = next(parent for parent in path.resolve().parents if parent.exists())
+    if not folder.is_dir() or not os.access(folder, os.W_OK | os.X_OK):
+        raise InputError(f"cannot write {path}: {folder} is not a writable folder")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A temporary name beside `path`, which takes its place only if the block succeeds."""
+    target = path.resolve()
+    partial = target.with_name(f".trajcov-{os.getpid()}-{id(target):x}{target.suffix}")
+    try:
+        try:
+            target.parent.mkdir(parents=True, exist_ok=True)
+            yield partial
+            partial.replace(target)
+        finally:
+            partial.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from None
+
+
+def write_file(path: Path, content: str | bytes) -> None:
+    with replacing(path) as partial:
+        # A file's name need not be valid Unicode, and may be quoted in the content.
+        partial.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
