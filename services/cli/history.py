@@ -122,14 +122,16 @@ def _show(rows: Iterable["Row"]) -> None:
 
     from ..terminal import with_error
 
+    page = console()
+    page.width = 200  # Let a narrow terminal wrap a row, rather than cut its numbers short.
     for fingerprint, group in groupby(rows, key=lambda row: row["fingerprint"]):
         part = list(group)
         targets, weighted = part[0]["targets"][:2], part[0]["information_weighted"]
         entries = [(0, 0), (1, 1), (0, 1)] if len(targets) > 1 else [(0, 0)]
         table = Table("UTC", box=None, pad_edge=False, padding=(0, 1, 0, 0))
         for title in ("used, s", *(targets[i] + targets[j] for i, j in entries)):
-            table.add_column(title, justify="right", overflow="fold")
-        table.add_column("verdict", overflow="fold")
+            table.add_column(title, justify="right")
+        table.add_column("verdict")
         for row in part:
             measured = row["information_weighted"] or row["band"]
             value, error = measured["value"], measured["error"]
@@ -137,6 +139,6 @@ def _show(rows: Iterable["Row"]) -> None:
             used = f"{row['seconds_used']:.7g}" + ("" if row["resumed_seconds"] is None else "*")
             table.add_row(utc_text(row["time"]) or "-", used, *cells, row["verdict"]["code"])
         what = "Information-weighted band estimate" if weighted else "Band estimate"
-        console().print(f"{what} in {part[0]['unit']}, settings {fingerprint}", table, sep="\n")
+        page.print(f"{what} in {part[0]['unit']}, settings {fingerprint}", table, sep="\n")
         if any(row["resumed_seconds"] is not None for row in part):
-            console().print("* includes an average resumed from a checkpoint")
+            page.print("* includes an average resumed from a checkpoint")
