@@ -1,0 +1,18 @@
+"""Panels that stand on more than one dashboard."""
+
+from board import metric
+from panels import Curve, names
+
+VERDICT = names(
+    "Verdict",
+    "Of the average since the last reset. The monitor's own page gives the reason in words.",
+    [
+        Curve(
+            "{{verdict}}",
+            f"{metric('verdict')} == 1 or on() "
+            f'label_replace({metric("estimate_fresh")} == 0, "verdict", "stale", "", "")',
+        )
+    ],
+    {"consistent": "green", "within_calibration": "yellow", "settling": "blue", "off_resonance": "orange"},
+    otherwise="red",
+)

@@ -1,0 +1,87 @@
+"""An estimate's spectra and ellipse, each in a bounded number of series."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from trajcov_stream.arrays import Array
+from trajcov_stream.estimate import BinnedSpectrum, Ellipse, Estimate, Spectra
+
+from .catalog import Point
+
+MOST_SPECTRUM_VALUES = 400
+"""Bins times components. Later components give way, since merging bins would need their correlations."""
+MOST_DISPLACEMENT_BINS = 96
+MOST_OUTPUTS = 4
+ELLIPSE_POINTS = 37
+
+
+def curve_points(estimate: Estimate) -> Iterator[Point]:
+    if estimate.binned:
+        yield from _spectrum(estimate.binned)
+    yield from _displacement(estimate.spectra, estimate.diagnostics.f_model_hz or 0)
+    if estimate.ellipse:
+        yield from _ellipse(estimate.ellipse)
+
+
+def _frequency_labels(frequency_hz: Array) -> list[str]:
+    return [f"{f:.10g}" for f in frequency_hz]
+
+
+def _spectrum(binned: BinnedSpectrum) -> Iterator[Point]:
+    centres = _frequency_labels((binned.edges_hz[:-1] + binned.edges_hz[1:]) / 2)
+    components = binned.components[: MOST_SPECTRUM_VALUES // len(centres)]
+    for name, labels, values in (
+        ("spectrum", {}, binned.value),
+        ("spectrum_error", {"kind": "statistical"}, binned.error),
+        ("spectrum_model", {}, binned.model),
+        ("spectrum_residual_error", {"kind": "statistical"}, binned.residual_error),
+        ("spectrum_residual_error", {"kind": "total"}, binned.residual_total_error),
+    ):
+        if values is not None:
+            for column, component in enumerate(components):
+                for centre, value in zip(centres, values[:, column], strict=True):
+                    yield name, {**labels, "component": component, "frequency_hz": centre}, value
+
+
+def _bin_starts(frequency_hz: Array, resonance_hz: float) -> Array:
+    """Bins as fine as the grid near the resonance, and wider in proportion to the distance from it."""
+    if len(frequency_hz) <= MOST_DISPLACEMENT_BINS:
+        return np.arange(len(frequency_hz))
+    position = np.arcsinh((frequency_hz - resonance_hz) / (frequency_hz[1] - frequency_hz[0]))
+    edges = np.linspace(position[0], position[-1], MOST_DISPLACEMENT_BINS, endpoint=False)
+    return np.unique(np.searchsorted(position, edges))
+
+
+def _displacement(spectra: Spectra, resonance_hz: float) -> Iterator[Point]:
+    starts = _bin_starts(spectra.frequency_hz, resonance_hz)
+    widths = np.diff(starts, append=len(spectra.frequency_hz))
+
+    def means(values: Array) -> Array:
+        return np.add.reduceat(values, starts) / widths
+
+    centres = _frequency_labels(means(spectra.frequency_hz))
+    for name, values in (
+        ("displacement_spectrum", spectra.displacement),
+        ("displacement_spectrum_model", spectra.displacement_model),
+    ):
+        if values is not None:
+            for output, density in enumerate(values.T[:MOST_OUTPUTS], start=1):
+                for centre, value in zip(centres, means(density), strict=True):
+                    yield name, {"output": str(output), "frequency_hz": centre}, value
+
+
+def _ellipse(ellipse: Ellipse) -> Iterator[Point]:
+    curves = {
+        "completed": ellipse.value,
+        "inner": ellipse.inner,
+        "outer": ellipse.outer,
+        "model": ellipse.riccati,
+        "conventional": ellipse.conventional,
+    }
+    for curve, contour in curves.items():
+        if contour is not None:
+            chosen = np.linspace(0, len(contour) - 1, ELLIPSE_POINTS).round().astype(int)
+            for point, coordinates in enumerate(contour[chosen]):
+                for axis, value in zip("xy", coordinates, strict=True):
+                    yield "ellipse", {"curve": curve, "point": f"{point:02}", "axis": axis}, value
