@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from trajcov_stream.arrays import Array
-from trajcov_stream.estimate import Estimate
+from trajcov_stream.estimate import Completed, Conventional, Estimate
 
 _VERDICT_STYLES = {"consistent": "bold green", "settling": "bold", "within_calibration": "bold yellow"}
 
@@ -19,7 +19,7 @@ def with_error(value: float | None, error: float | None = None) -> str:
     if value is None or not math.isfinite(value):
         return "-"
     if not error or not math.isfinite(error):
-        return f"{value:.5g}"
+        return f"{value:.6g}"
     place = math.floor(math.log10(error)) - 1
     size = math.floor(math.log10(max(abs(value), error)))
     if -3 <= size < 6:
@@ -88,11 +88,16 @@ def _rows(e: Estimate) -> dict[str, tuple[Array | None, Array | None]]:
     return rows
 
 
+def _entanglement(state: Completed | Conventional) -> str:
+    words = "entangled" if state.entangled else "not shown entangled"
+    return f"{with_error(state.log_negativity, state.log_negativity_error)}, {words}"
+
+
 def _notes(e: Estimate) -> list[str]:
     closure, completed, diagnostics, samples = e.closure, e.completed, e.diagnostics, e.samples
     notes = []
     if e.information_weighted:
-        notes.append("V itself is not measured: the future record says too little about some of the targets.")
+        notes.append("V is not measured: the future says too little about some of the targets.")
     if closure.p_statistical is not None:
         total = "to follow" if closure.p_total is None else f"{closure.p_total:.2g}"
         notes.append(
@@ -105,10 +110,7 @@ def _notes(e: Estimate) -> list[str]:
             f"d_M {with_error(completed.d_m, completed.d_m_error)} (partly from the model)"
         )
     if completed.log_negativity is not None:
-        notes.append(
-            f"E_N        {with_error(completed.log_negativity, completed.log_negativity_error)}; conventional "
-            f"{with_error(e.conventional.log_negativity, e.conventional.log_negativity_error)}"
-        )
+        notes.append(f"E_N        {_entanglement(completed)}; conventional {_entanglement(e.conventional)}")
     if diagnostics.f_eff_hz is not None:
         notes.append(
             f"resonance  {with_error(diagnostics.f_eff_hz, diagnostics.f_eff_error_hz)} Hz, model "

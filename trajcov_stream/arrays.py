@@ -1,11 +1,32 @@
 """Array types, and the few matrix operations that every numerical package needs."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from .errors import InputError
+
 Array = NDArray[Any]
+
+
+@contextmanager
+def refusing_extremes() -> Iterator[None]:
+    """Around a set-up calculation: settings that overflow it, or make it singular, are refused in words."""
+    try:
+        with np.errstate(divide="raise", over="raise", invalid="raise"), warnings.catch_warnings():
+            warnings.simplefilter("error", RuntimeWarning)
+            yield
+    except InputError:
+        raise
+    except (ArithmeticError, RuntimeWarning, ValueError) as error:
+        raise InputError(
+            f"the settings are too extreme to compute with ({error}); check the sizes and units of "
+            "the model's numbers and of the sample rate"
+        ) from None
 
 
 def adjoint(matrices: Array) -> Array:

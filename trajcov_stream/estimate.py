@@ -155,6 +155,8 @@ class Calibration:
     draws: int
     residual_rms: Array | None = None
     """Of the change in (band estimate - band model) over the draws, without the displacement scale."""
+    residual_sd: Array | None = None
+    """The same about its mean. It is smaller, since an error in f_eff either way pushes in one direction."""
     shares: dict[str, float] = field(default_factory=dict)
     """Each input's share of the band estimate's calibration variance, largest first."""
 

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from .arrays import refusing_extremes
 from .config import Config, fingerprint
 from .errors import InputError
 from .model import LinearModel, Solution, build_model, solve
@@ -23,8 +24,6 @@ class Plan:
     fingerprint: str
     solution: Solution
     resonance: Resonance | None
-    channels: tuple[int, ...]
-    """The stream's channels that are the model's outputs."""
     band_hz: tuple[float, float]
     stride: int
     lag_cells: int
@@ -73,10 +72,11 @@ class Plan:
         return 1 / self.segment_s
 
 
+@refusing_extremes()
 def make_plan(config: Config) -> Plan:
     rate_hz = config.source.sample_rate_hz
     model = build_model(config.model)
-    channels = _channels(config, model)
+    _check_channels(config, model)
     mode = resonance(model)
     band_hz = config.spectrum.band_hz or _default_band(mode, rate_hz)
     if max(band_hz[1], mode.frequency_hz if mode else 0) >= rate_hz / 2:
@@ -115,7 +115,6 @@ def make_plan(config: Config) -> Plan:
         fingerprint=fingerprint(config),
         solution=solution,
         resonance=mode,
-        channels=channels,
         band_hz=band_hz,
         stride=stride,
         lag_cells=math.ceil(lag_s * cell_rate_hz),
@@ -128,15 +127,12 @@ def make_plan(config: Config) -> Plan:
     )
 
 
-def _channels(config: Config, model: LinearModel) -> tuple[int, ...]:
-    source = config.source
-    count = len(source.use_channels) if source.use_channels else source.channels
-    if count != model.outputs:
+def _check_channels(config: Config, model: LinearModel) -> None:
+    if (count := len(config.source.used_columns)) != model.outputs:
         raise InputError(
             f"the model has {model.outputs} output(s), but the source gives it {count} channel(s); "
             "set source.channels, or pick among them with source.use_channels"
         )
-    return source.use_channels or tuple(range(count))
 
 
 def _default_band(mode: Resonance | None, rate_hz: float) -> tuple[float, float]:

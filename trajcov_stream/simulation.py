@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .arrays import Array, covariance_factor
+from .arrays import Array, covariance_factor, refusing_extremes
 from .config import Config
 from .fifo import Fifo
 from .filters.recursion import Recursion, powers
@@ -31,6 +31,7 @@ class _CellModel:
 class Simulation:
     """Draws the record in fixed batches, so that it depends on the seed and not on how it is read."""
 
+    @refusing_extremes()
     def __init__(self, config: Config) -> None:
         self._settings = config.simulator
         self._rate_hz = config.source.sample_rate_hz

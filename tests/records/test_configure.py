@@ -47,9 +47,9 @@ def test_nothing_is_scaled_twice():
 def test_channels_are_never_guessed_in_silence():
     three = tuple(map(Channel, "abc"))
     source, said = configured(columns=three)
-    assert (source.channels, source.use_channels) == (3, (0,)) and "--channel" in said
-    source, said = configured({"channels": 3, "use_channels": [2, 0]}, 2, columns=three)
-    assert (source.use_channels, said) == ((2, 0), "")
+    assert (source.channels, source.use_channels) == (3, (1,)) and "--channel" in said
+    source, said = configured({"channels": 3, "use_channels": [3, 1]}, 2, columns=three)
+    assert (source.use_channels, said) == ((3, 1), "")
     source, said = configured({"channels": 3, "use_channels": [2]}, chosen=True)
     assert (source.channels, source.use_channels) == (1, None) and "--channel" in said
     for outputs, chosen in [(2, False), (1, True), (4, False)]:

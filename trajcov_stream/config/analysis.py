@@ -43,7 +43,7 @@ class Mains(Section):
     mode: Literal["mask", "notch", "off"] | None = None
     """mask, notch or off. Default: mask for suspended_mirror, else off."""
     frequency_hz: NonNegative = 50.0
-    """50 or 60; 0 treats only lines_hz."""
+    """The mains frequency, 50 or 60; 0 treats only lines_hz."""
     harmonics: Annotated[Count, Field(le=1000)] = 100
     """The highest harmonic that is treated."""
     tolerance_hz: NonNegative = 0.1
@@ -71,7 +71,7 @@ class Closure(Section):
     draws: Annotated[Index, Field(le=5000)] = 300
     """Monte Carlo draws of the calibrated inputs; 0 leaves only the displacement scale."""
     seed: Index = 0
-    """Of those draws."""
+    """Seed of those draws."""
     bin_hz: Positive | None = None
     """Bin of the frequency-resolved test. Default: about a twentieth of the band; 100 for the paper's."""
     significance: Annotated[Positive, Field(lt=1)] = 1e-3

@@ -31,7 +31,7 @@ class Bath(Section):
     """The Ornstein-Uhlenbeck poles that stand for the suspension's 1/f thermal force."""
 
     poles: Annotated[Count, Field(le=100)] = 3
-    """How many, evenly spaced in log frequency."""
+    """Number of poles, evenly spaced in log frequency."""
     range_hz: tuple[Positive, Positive] = (10.0, 1000.0)
     """The lowest and the highest pole."""
 
@@ -62,17 +62,17 @@ class SuspendedMirror(Section):
     input_power_w: Positive = 0.030
     """Power incident on the cavity."""
     wavelength_m: Positive = 1064e-9
-    """Of the laser."""
+    """The laser's wavelength."""
     photon_number: Positive | None = None
-    """In the cavity, n_c. Default: from the power, the cavity and the detuning."""
+    """Photons in the cavity, n_c. Default: from the power, the cavity and the detuning."""
     mass_kg: Positive = 7.71e-6
-    """Of the mirror."""
+    """The mirror's mass."""
     pendulum_hz: Positive = 4.527
     """Resonance without light, f_1."""
     pendulum_q: Positive = 9.9e4
     """Quality factor without light, Q_1."""
     temperature_k: Positive = 300.0
-    """Of the suspension."""
+    """The suspension's temperature."""
     mode_mixing: Positive = 4.0
     """Factor on the thermal force spectrum for mixing with the pitch mode."""
     f_eff_hz: Positive = 283.5
@@ -80,7 +80,7 @@ class SuspendedMirror(Section):
     q_eff: Positive = 250.0
     """Quality factor with the feedback on."""
     detuning: Positive = 0.0703
-    """Δ/κ."""
+    """Laser detuning over the half-width, Δ/κ."""
     intensity_noise: Positive = 5.21
     """Amplitude spectral density of the laser's intensity over that of shot noise, R_RIN."""
     intensity_noise_range: tuple[Positive, Positive] | None = None

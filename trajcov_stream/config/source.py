@@ -24,10 +24,10 @@ class Source(Section):
     """Type of bare samples, little-endian."""
     channels: Count = 1
     """Interleaved channels in the stream."""
-    use_channels: tuple[Index, ...] | None = None
-    """Which channels, counted from 0, are the model's outputs. Default: all, in order."""
+    use_channels: tuple[Count, ...] | None = None
+    """Which channels, counted from 1, are the model's outputs. Default: all, in order."""
     sample_rate_hz: Positive = 1e6
-    """Per channel. For streams, and for files that carry no rate."""
+    """Samples a second in each channel. For streams, and for files that carry no rate."""
     volts_per_count: Number = 1.0
     """Scale of bare samples."""
     clip_volts: tuple[Number, Number] | None = None
@@ -37,6 +37,11 @@ class Source(Section):
     offset_corner_hz: NonNegative | None = None
     """Corner of the offset removal; 0 turns it off. Default: 1/500 of the slowest filter pole."""
 
+    @property
+    def used_columns(self) -> tuple[int, ...]:
+        """The model's outputs among the stream's channels, counted from 0."""
+        return tuple(number - 1 for number in self.use_channels or range(1, self.channels + 1))
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.volts_per_count == 0:
@@ -44,6 +49,6 @@ class Source(Section):
         if self.clip_volts and self.clip_volts[0] >= self.clip_volts[1]:
             raise ValueError("clip_volts must be [low, high] with low below high")
         used = self.use_channels
-        if used is not None and (not used or max(used) >= self.channels or len(set(used)) < len(used)):
-            raise ValueError(f"use_channels must list different channels from 0 to {self.channels - 1}")
+        if used is not None and (not used or max(used) > self.channels or len(set(used)) < len(used)):
+            raise ValueError(f"use_channels must list different channels from 1 to {self.channels}")
         return self

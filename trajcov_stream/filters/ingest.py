@@ -19,7 +19,7 @@ class IngestStage:
     def __init__(self, plan: Plan) -> None:
         source = plan.config.source
         self._stream_channels = source.channels
-        self._channels = None if plan.channels == tuple(range(source.channels)) else list(plan.channels)
+        self._channels = list(source.used_columns) if source.use_channels else None
         self._scale = source.volts_per_count * plan.model.units_per_volt
         self._screen = Screen(plan)
         self._offset = None

@@ -43,9 +43,10 @@ def target_likelihood(J: Array, V: Array, targets: tuple[int, ...]) -> TargetLik
     if invertible:
         change = np.linalg.solve(information, _profiled(J, targets, _ROUNDING)[0]) - np.eye(len(targets))
         invertible = np.abs(np.linalg.eigvals(change)).max() < 1e-3
+    seen = np.diag(information) > _ROUNDING * largest  # The others' rows are rounding noise.
     return TargetLikelihood(
-        information / np.outer(target_scale, target_scale),
-        profile * scale / target_scale[:, None],
+        information * np.outer(seen / target_scale, seen / target_scale),
+        profile * np.outer(seen / target_scale, scale),
         bool(invertible),
     )
 

@@ -112,6 +112,8 @@ def _check_shapes(model: LinearModel) -> None:
             raise InputError(f"model.{name} has an entry too large to compute with")
     if max(model.targets) >= n or len(set(model.targets)) < len(model.targets):
         raise InputError(f"model.targets must be different states from 0 to {n - 1}")
+    if not model.C.any():
+        raise InputError("the model is undetectable: model.C is all zero, so the outputs see no state")
     if model.units_per_volt == 0:
         raise InputError("model.units_per_volt must not be 0")
 

@@ -22,7 +22,7 @@ def config_for(record: Record, config: Config, outputs: int = 1) -> tuple[Config
     changes: dict[str, Any] = {
         "source.sample_rate_hz": sample_rate_hz(record, config, warnings),
         "source.channels": len(record.columns),
-        "source.use_channels": None if used == tuple(range(len(record.columns))) else used,
+        "source.use_channels": None if used == tuple(range(len(record.columns))) else [i + 1 for i in used],
         "source.volts_per_count": volts_per_count(record, columns, config, warnings),
     }
     limits = [column.clip_limits for column in columns if column.clip_limits]
@@ -65,14 +65,14 @@ def _used_channels(record: Record, config: Config, outputs: int, warnings: list[
     if used is not None and record.chosen:
         warnings.append("--channel takes the place of source.use_channels")
     elif used is not None:
-        if max(used) >= len(names):
+        if max(used) > len(names):
             raise InputError(
-                f"source.use_channels is {list(used)}, counted from 0, but {record.name} has only "
+                f"source.use_channels is {list(used)}, but {record.name} has only "
                 f"{listed(names)}; choose with --channel"
             )
         if len(used) != outputs:
             raise InputError(f"the model has {outputs} output(s), but source.use_channels lists {len(used)}")
-        return used
+        return config.source.used_columns
     if len(names) == outputs:
         return tuple(range(outputs))
     if outputs == 1 and not record.chosen:

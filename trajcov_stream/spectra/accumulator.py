@@ -13,7 +13,7 @@ from .average import LOST, RECENT_SLOTS, REJECTED, Average
 from .gate import CAUSES, Gate, Judged
 from .lines import check_mask, line_mask, measure_mains
 from .sums import Summer, Sums
-from .tracker import Tracker
+from .tracker import make_tracker
 from .welch import Segmenter
 
 _REPLAY_LIMIT_S = 60
@@ -24,9 +24,10 @@ before."""
 class Accumulator:
     """Segments the trajectories, gates the segments and sums them, in total and over a sliding window."""
 
-    def __init__(self, plan: Plan, tracker: Tracker | None) -> None:
+    def __init__(self, plan: Plan) -> None:
         check_mask(plan)
-        self.plan, self.tracker, self.gate = plan, tracker, Gate(plan, tracker)
+        self.plan, self.tracker = plan, make_tracker(plan)
+        self.gate = Gate(plan, self.tracker)
         self._segmenter, self._summer = Segmenter(plan), Summer(plan)
         slot_s = plan.config.spectrum.recent_s / RECENT_SLOTS
         self._slot_samples = max(1, round(slot_s * plan.sample_rate_hz))

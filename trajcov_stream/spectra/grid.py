@@ -3,9 +3,12 @@
 import math
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Array
 from ..plan import Plan
+
+_PARTS, _MARGIN = 8, 12
 
 
 def frequencies_hz(plan: Plan) -> Array:
@@ -14,10 +17,8 @@ def frequencies_hz(plan: Plan) -> Array:
     return np.arange(min(wanted, plan.segment_cells // 2)) * plan.bin_hz
 
 
-def edges_hz(plan: Plan, parts: int = 1, margin: int = 0) -> Array:
-    """The edges of the bins, each cut into `parts`, with `margin` more bins on both sides."""
-    bins = len(frequencies_hz(plan)) + 2 * margin
-    return (np.arange(bins * parts + 1) / parts - 0.5 - margin) * plan.bin_hz
+def edges_hz(plan: Plan) -> Array:
+    return (np.arange(len(frequencies_hz(plan)) + 1) - 0.5) * plan.bin_hz
 
 
 def hann(length: int) -> Array:
@@ -27,6 +28,19 @@ def hann(length: int) -> Array:
 def hann_kernel(offset_bins: Array) -> Array:
     """The share of a tone's power that a bin at this distance takes. It integrates to 1."""
     return (np.sinc(offset_bins) + (np.sinc(offset_bins - 1) + np.sinc(offset_bins + 1)) / 2) ** 2 / 1.5
+
+
+def fine_edges_hz(frequency_hz: Array) -> Array:
+    """Cuts evenly spaced bins into parts, and goes on past both ends as far as the window leaks."""
+    steps = np.arange((len(frequency_hz) + 2 * _MARGIN) * _PARTS + 1) / _PARTS - 0.5 - _MARGIN
+    return frequency_hz[0] + (frequency_hz[1] - frequency_hz[0]) * steps
+
+
+def through_window(fine: Array) -> Array:
+    """From a spectrum's means between `fine_edges_hz`, along the first axis, to what each Welch bin sees."""
+    count = (2 * _MARGIN + 1) * _PARTS
+    kernel = hann_kernel((np.arange(count) - (count - 1) / 2) / _PARTS)
+    return sliding_window_view(fine, count, axis=0)[::_PARTS] @ (kernel / kernel.sum())
 
 
 def band_shares(plan: Plan, edges: Array) -> Array:

@@ -1,5 +1,7 @@
 """Mains harmonics and other narrow lines: where they are, the mask over them, and what fills its gaps."""
 
+import math
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -99,7 +101,7 @@ def measure_mains(plan: Plan, power: Array, advance: Array, segments: int, ignor
     near = np.abs(bins * plan.bin_hz - order * nominal_hz) < plan.bin_hz * 1.5 + 0.01 * nominal_hz * order
     near &= (order >= 1) & (order <= orders[-1])
     bins, order = bins[near], order[near]
-    if not len(bins):
+    if len(set(order)) < 2 and not (order <= 3).any():  # One high line alone is as likely a spur.
         return None
 
     # Overlapping segments share noise, which adds ±1/6 of the floor to the product.
@@ -110,10 +112,11 @@ def measure_mains(plan: Plan, power: Array, advance: Array, segments: int, ignor
     if segments * weights @ turn**2 < 0.02**-2:
         return None
     step_hz = 0.25 / turn.max()
-    candidates_hz = nominal_hz + step_hz * np.arange(
-        -1 - nominal_hz // (100 * step_hz), 2 + nominal_hz // (100 * step_hz)
-    )
+    steps = math.ceil(0.01 * nominal_hz / step_hz)
+    candidates_hz = nominal_hz + step_hz * np.arange(-steps, steps + 1)
     residual = np.angle(phasors) - np.outer(candidates_hz, turn)
     in_reach = np.abs(np.outer(candidates_hz, order) / plan.bin_hz - bins) < 2.5
     best = np.argmax((np.cos(residual) * in_reach) @ weights)
+    if np.cos(residual[best]) @ weights < 0.7 * weights.sum():
+        return None
     return float(candidates_hz[best] + weights * turn @ np.sin(residual[best]) / (weights @ turn**2))

@@ -71,6 +71,11 @@ class Sums:
         """The length of the record under the kept segments, in half segments."""
         return 2 * self.kept - self.kept_pairs
 
+    @property
+    def kept_power(self) -> Array:
+        """The kept segments' mean innovation periodogram, averaged over the outputs: 1 if the model holds."""
+        return np.trace(self.innovation).real / len(self.innovation) / self.kept
+
     def __add__(self, other: Self) -> Self:
         return type(self)(*(getattr(self, name) + getattr(other, name) for name in NAMES))
 

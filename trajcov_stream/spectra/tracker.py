@@ -53,7 +53,8 @@ class Tracker:
         frequency_hz, centre_hz = frequencies_hz(plan), mode.pole.imag / (2 * np.pi)
         reach_hz = max(6 * plan.bin_hz, min(centre_hz / 4, max(40 * plan.bin_hz, 10 * mode.linewidth_hz)))
         self.region = (np.abs(frequency_hz - centre_hz) <= reach_hz) & (frequency_hz > 1.5 * plan.bin_hz)
-        self._bins = np.flatnonzero(self.region & ~line_mask(plan, allowed_mains_range(plan)))
+        clean = self.region & ~line_mask(plan, allowed_mains_range(plan))
+        self._bins = np.flatnonzero(clean if np.count_nonzero(clean) > 3 else self.region)
 
         drive = mode.coordinates[0] @ plan.solution.forward.K @ plan.solution.innovation_factor
         self._norm = np.linalg.norm(drive)
@@ -72,7 +73,7 @@ class Tracker:
         typical = self._expected_power / self._unit_scatter[_CANDIDATES // 2]
         self._least_contrast = min(2 / np.mean(distance**2), typical / 10)
 
-        # Unless the resonance stands far above the floor, the regression sees only part of a change in damping.
+        # Unless the resonance is far above the floor, the regression sees only part of a change in damping.
         wider = self._expected_sums(np.array([mode.pole + _DAMPING_PROBE * mode.pole.real]))[0]
         self._damping_response = (
             self._damping_change(wider, self._scatter(wider, self._z0), 0.0) / _DAMPING_PROBE
@@ -152,7 +153,7 @@ class Tracker:
         weights = np.interp(nodes_hz / plan.bin_hz, lattice / 8, taken) / plan.bin_hz
         weights *= np.concatenate([rule.weights_hz for rule in rules])
 
-        # Moving the pole changes one partial fraction of the record, which the filter whitens as it would any.
+        # Moving the pole changes one partial fraction of the record, which the filter then whitens.
         z = np.exp(2j * np.pi * nodes_hz / plan.sample_rate_hz)
         moved = np.repeat(np.exp(poles / plan.sample_rate_hz), counts)
         K, C = solution.forward.K, solution.discrete.C

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..arrays import Array
 from ..plan import Plan
-from ..spectra import Sums
 from .chi_square import second_moment
 from .components import packed_real
 from .integration import Integration
@@ -20,7 +19,8 @@ class Budget:
 
     estimate: Array
     completed: Array
-    residual_rms: Array
+    residuals: Array
+    """(draws, components): the change in (band estimate - band model)."""
     shares: dict[str, float]
 
 
@@ -58,12 +58,13 @@ class CalibrationTerms:
             self._scale * model.binned
         ) ** 2
 
-    def budget(self, sums: Sums, components: Array) -> Budget:
+    def budget(self, innovation_power: Array, components: Array) -> Budget:
+        """For a record with this innovation spectrum, which gave these components."""
         size, draws = self._integration.size, self._draws
         estimate = residual = completed = np.zeros((0, 2 * size))
         variances = {"displacement_scale": (self._scale * components[:size]) ** 2}
         if draws:
-            level = self._integration.reconstruction.filled(sums.innovation[0, 0].real / sums.kept)
+            level = self._integration.reconstruction.filled(innovation_power)
             changes = self._band(draws.estimate, level)
             singly = (changes[draws.random :, :size] ** 2).reshape(-1, 2, size).mean(axis=1)
             variances.update(zip(draws.inputs, singly, strict=True))
@@ -72,11 +73,14 @@ class CalibrationTerms:
             completed = residual * self._signs + draws.covariances[: draws.random]
 
         total = np.sum(list(variances.values()), axis=0)
-        shares = {key: float(np.mean(part / total)) for key, part in variances.items()} if total.all() else {}
+        some = total > 0
+        shares = {
+            key: float(np.mean(part[some] / total[some])) for key, part in variances.items() if some.any()
+        }
         return Budget(
             estimate=self._with_scale(estimate, components),
             completed=self._with_scale(completed, components * self._signs),
-            residual_rms=np.sqrt(np.diag(second_moment(residual))[:size]),
+            residuals=residual[:, :size],
             shares=dict(sorted(shares.items(), key=lambda item: -item[1])),
         )
 

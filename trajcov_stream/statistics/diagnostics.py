@@ -19,7 +19,7 @@ class Diagnostician:
     """For one mask."""
 
     def __init__(self, plan: Plan, prediction: Prediction, integration: Integration) -> None:
-        self._plan, self._prediction, self._mask = plan, prediction, integration.mask
+        self._plan, self._prediction, self._reconstruction = plan, prediction, integration.reconstruction
         weights = integration.bin_weights * ~integration.mask
         weights = weights[weights.any(axis=1)]
         self._bin_means = weights / weights.sum(axis=1, keepdims=True)
@@ -70,8 +70,9 @@ class Diagnostician:
         """Where a resonance beyond the tracker's reach has gone: the strongest peak that the model lacks."""
         power = sums.record_power.sum(axis=0) / sums.seen
         modelled = self._prediction.record.sum(axis=1) * self._plan.sample_rate_hz / 2
-        peaks = line_excess(power, sums.seen)[0] * (power > 10 * modelled)
-        at = int(np.argmax(peaks * ~self._mask))
+        # Under the mask, only its skirts tell a resonance from a mains line.
+        peaks = line_excess(power, sums.seen)[0] * (self._reconstruction.filled(power) > 10 * modelled)
+        at = int(np.argmax(peaks))
         if peaks[at] < 0.01 * modelled.max():
             return None
         near = slice(max(0, at - 3), at + 4)

@@ -1,6 +1,6 @@
 """From running sums to covariances with their errors and closure tests."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -75,6 +75,10 @@ class Estimator:
         except StopIteration:
             self.calibrated = True
 
+    def calibrate(self) -> None:
+        while not self.calibrated:
+            self.calibrate_step()
+
     def masked(self, mask: Array) -> Masked:
         plan, prediction = self.plan, self.prediction
         if self._masked is None or not np.array_equal(mask, self._masked.integration.mask):
@@ -97,11 +101,13 @@ class Estimator:
         measured, colouring = integration.measured(sums), integration.colouring(sums)
         statistical = integration.measured_covariance(sums, colouring)
         rows |= {"value": measured.components, "error": np.sqrt(np.diag(statistical))}
-        budget = terms.budget(sums, measured.components) if terms else None
+        budget = terms.budget(sums.kept_power, measured.components) if terms else None
         if budget:
             rows |= _calibration_rows(statistical, budget.estimate)
-            residual_rms = unpacked(budget.residual_rms) if self._draws else None
-            calibration = Calibration(True, calibration.draws, residual_rms, budget.shares)
+            calibration = replace(calibration, shares=budget.shares)
+        if budget and len(budget.residuals):
+            rms, sd = np.sqrt((budget.residuals**2).mean(axis=0)), budget.residuals.std(axis=0)
+            calibration = replace(calibration, residual_rms=unpacked(rms), residual_sd=unpacked(sd))
         band = (unpacked(part.components[: integration.size]) for part in (measured, integration.model))
         full_band = self._full_band(sums, next(band), next(band))
         closure = self._closure(sums, measured, masked)

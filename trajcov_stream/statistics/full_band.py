@@ -28,7 +28,7 @@ class FullBandEstimator:
 
     def __call__(self, sums: Sums, band_value: Array, band_model: Array) -> FullBand:
         count, value = sums.kept, sums.identity / sums.kept
-        power = np.trace(sums.innovation).real / len(sums.innovation) / count
+        power = sums.kept_power
         excess = line_excess(power, count)[0]
         level = float(np.mean((power - excess)[2:]))
         scatter = np.maximum(sums.identity_squared - count * value**2, 0)
@@ -42,7 +42,9 @@ class FullBandEstimator:
         if sums.drifted > max(1, 0.05 * count):
             reason = f"the resonance was away from the model's for {sums.drifted / count:.0%} of the time"
         elif (np.abs(unpacked(excess @ self._line_weights)) > np.maximum(error / 2, 0.005 * size)).any():
-            strongest = np.argmax(excess * np.abs(self._line_weights / packed_real(size)).max(axis=1))
+            strongest = np.argmax(
+                excess * np.abs(self._line_weights / packed_real(size + (size == 0))).max(axis=1)
+            )
             reason = f"narrow lines are in it, the strongest near {self._frequency_hz[strongest]:.4g} Hz"
         elif (np.abs(value - expected) > np.maximum(5 * error, 0.05 * size)).any():
             reason = "outside the band the record does not follow the model, or holds a spur"

@@ -61,8 +61,8 @@ class Integration:
         self.plain_weights = plain.sum(axis=0)
         self._clean_band = self.reconstruction.onto_clean_bins(self.plain_weights) > 0
 
-        # The paper's -S_F,qp has a resonance far narrower than a bin. It is taken as the model's response to the
-        # measured innovation spectrum, which is smooth, and not from a periodogram of F, which would blur it.
+        # The paper's -S_F,qp has a resonance far narrower than a bin, which a periodogram of F would blur. It
+        # is taken as the filter's response to the measured innovation spectrum, which is smooth.
         through = (self.plain_weights * prediction.notch_mean)[:, None]
         self._off_diagonal = self.reconstruction.onto_clean_bins(-through * prediction.causal_weights[:, -1])
 
@@ -101,7 +101,6 @@ class Integration:
         weights = self._s_v_weights
         if colouring is not None:
             weights = (weights.swapaxes(0, 1) @ colouring).swapaxes(0, 1)
-        # Each bin's weights are laid side by side, far enough apart not to interact.
         local = weights[:, self._local_bins] * self._local_weights[..., None]
         flat = local.reshape(-1, *local.shape[2:])
         return variances(flat, sums.kept, sums.kept_pairs).reshape(local.shape[:2]).T

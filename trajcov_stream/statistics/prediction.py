@@ -3,17 +3,15 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Array
 from ..model import response
 from ..model.response import resolving
 from ..plan import Plan
-from ..spectra.grid import edges_hz, hann_kernel
+from ..spectra.grid import edges_hz, fine_edges_hz, frequencies_hz, through_window
 from ..spectra.notch import notch_transmission
 from .components import packed, packed_real, sandwiched
 
-_PARTS, _MARGIN = 8, 12
 _CHUNK = 1024
 
 
@@ -37,10 +35,10 @@ class Prediction:
 
 
 def predict(plan: Plan) -> Prediction:
-    solution, fine_hz = plan.solution, edges_hz(plan, _PARTS, _MARGIN)
+    solution, fine_hz = plan.solution, fine_edges_hz(frequencies_hz(plan))
     chunks = [_fine_spectra(plan, fine_hz[i : i + _CHUNK + 1]) for i in range(0, len(fine_hz) - 1, _CHUNK)]
     s_v, half_difference, record, notch = (
-        _windowed(np.concatenate(part)) for part in zip(*chunks, strict=True)
+        through_window(np.concatenate(part)) for part in zip(*chunks, strict=True)
     )
 
     rule = resolving(edges_hz(plan), solution)
@@ -69,9 +67,3 @@ def _fine_spectra(plan: Plan, edges: Array) -> tuple[Array, ...]:
         notch ** np.array([1, 2]),
     )
     return tuple(rule.means(spectrum) for spectrum in spectra)
-
-
-def _windowed(fine: Array) -> Array:
-    count = (2 * _MARGIN + 1) * _PARTS
-    kernel = hann_kernel((np.arange(count) - (count - 1) / 2) / _PARTS)
-    return sliding_window_view(fine, count, axis=0)[::_PARTS] @ (kernel / kernel.sum())

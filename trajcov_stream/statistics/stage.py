@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from ..arrays import refusing_extremes
 from ..blocks import Gap, Trajectories
 from ..estimate import Estimate
 from ..plan import Plan
 from ..spectra import Accumulator, Average
-from ..spectra.tracker import make_tracker
 from .estimator import Estimator
 from .report import make_estimate
 
@@ -14,9 +14,10 @@ from .report import make_estimate
 class SpectralStage:
     """Building one raises InputError for any plan that the spectra cannot serve."""
 
+    @refusing_extremes()
     def __init__(self, plan: Plan, estimator: Estimator | None = None) -> None:
         self.plan = plan
-        self.accumulator = Accumulator(plan, make_tracker(plan))
+        self.accumulator = Accumulator(plan)
         self.estimator = estimator or Estimator(plan)
         self.estimator.masked(self.accumulator.mask())
 
@@ -37,8 +38,7 @@ class SpectralStage:
 
     def calibrate(self) -> None:
         """All that is left of it."""
-        while not self.calibrated:
-            self.calibrate_step()
+        self.estimator.calibrate()
 
     def reset(self) -> None:
         self.accumulator.start(Average.empty(self.plan))

@@ -97,7 +97,7 @@ def _mismatch_words(accumulator: Accumulator, diagnostics: Diagnostics, binned: 
     pulls = np.abs((binned.value - binned.model) / errors).max(axis=1)
     low, high = binned.edges_hz[np.argmax(pulls) :][:2]
     totals, frequency_hz = accumulator.average.totals, frequencies_hz(accumulator.plan)
-    lines = line_excess(np.trace(totals.innovation).real / totals.kept, totals.kept)[0]
+    lines = line_excess(totals.kept_power, totals.kept)[0]
     lines *= (frequency_hz >= low) & (frequency_hz <= high) & ~accumulator.mask()
     near = f"near {frequency_hz[np.argmax(lines)] if lines.any() else (low + high) / 2:.0f} Hz"
     if np.mean(pulls > 4) < 0.5 or diagnostics.innovation_ratio is None:

@@ -1,0 +1,58 @@
+"""How much record a wanted precision needs, and where calibration becomes the limit."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array
+from ..spectra.lines import allowed_mains_range, line_mask
+from .components import unpacked
+from .estimator import Estimator
+
+
+@dataclass(frozen=True)
+class Planning:
+    """For a record that follows the model. Seconds are those kept; precisions are shares of V's diagonal."""
+
+    matched_band_model: Array
+    """The band model through this configuration's window, mask and notches."""
+    error_from_one_second: Array
+    """Statistical. It falls as the square root of the time."""
+    precision: float
+    seconds_for_precision: float
+    """Until every diagonal element has that statistical precision."""
+    calibration_error: Array
+    """Of the completed covariance. No length of record reduces it."""
+    calibration_precision: float
+    """Of the best-determined diagonal element."""
+    seconds_to_calibration_limit: float | None
+    """After this, calibration is the larger error of every diagonal element. None without calibration
+    errors."""
+    calibration_shares: dict[str, float]
+
+
+def planning(estimator: Estimator, precision: float) -> Planning:
+    plan = estimator.plan
+    estimator.calibrate()
+    mask = line_mask(plan, allowed_mains_range(plan))
+    masked = estimator.masked(mask)
+    assert masked.calibration is not None
+    integration, size = masked.integration, masked.integration.size
+    budget = masked.calibration.budget(np.ones(len(mask)), integration.model.components)
+
+    variance_s = unpacked(np.diag(integration.component_covariance(1, 1))[:size]) * plan.hop_s
+    calibration = unpacked(np.diag(budget.completed)[:size])
+    V, statistical, systematic = (
+        np.diag(matrix) for matrix in (plan.solution.estimand, variance_s, calibration)
+    )
+    V, statistical, systematic = V[V > 0], statistical[V > 0], systematic[V > 0]
+    return Planning(
+        matched_band_model=unpacked(integration.model.components[:size]),
+        error_from_one_second=np.sqrt(variance_s),
+        precision=precision,
+        seconds_for_precision=float((statistical / (precision * V) ** 2).max()),
+        calibration_error=np.sqrt(calibration),
+        calibration_precision=float((np.sqrt(systematic) / V).min()),
+        seconds_to_calibration_limit=float((statistical / systematic).max()) if systematic.all() else None,
+        calibration_shares=budget.shares,
+    )
