@@ -1,0 +1,55 @@
+"""The password and the TLS settings for an MQTT broker. No message here repeats a secret."""
+
+import os
+import ssl
+from pathlib import Path
+
+from trajcov_stream.config.outputs import Mqtt
+from trajcov_stream.errors import InputError
+
+PASSWORD_VARIABLE = "TRAJCOV_MQTT_PASSWORD"
+
+
+def password(settings: Mqtt) -> str | None:
+    if not settings.password_file:
+        return os.environ.get(PASSWORD_VARIABLE) or None if settings.username else None
+    # The path is not shown: a password typed in its place by mistake would reach the log.
+    try:
+        lines = Path(settings.password_file).expanduser().read_text("utf-8-sig").splitlines()
+    except OSError as error:
+        raise InputError(f"cannot read mqtt.password_file: {error.strerror}") from None
+    except ValueError:
+        raise InputError("mqtt.password_file is not UTF-8 text") from None
+    if not lines or not lines[0] or any(line.strip() for line in lines[1:]):
+        raise InputError("mqtt.password_file must hold the password alone, on its first line")
+    return lines[0]
+
+
+def tls_context(settings: Mqtt) -> ssl.SSLContext:
+    """It always checks the broker's certificate and name."""
+    ca, certificate, key = (
+        str(Path(name).expanduser()) if name else None
+        for name in (settings.ca_file, settings.cert_file, settings.key_file)
+    )
+    try:
+        context = ssl.create_default_context(cafile=ca)
+    except OSError as error:
+        raise InputError(f"cannot use mqtt.ca_file {ca}: {_cause(error)}") from None
+    if certificate:
+        try:
+            context.load_cert_chain(certificate, key, _no_passphrase)
+        except OSError as error:
+            raise InputError(
+                f"cannot use mqtt.cert_file {certificate} and its key: {_cause(error)}"
+            ) from None
+    return context
+
+
+def _no_passphrase() -> str:
+    raise InputError("the key of mqtt.cert_file has a passphrase; give one without")
+
+
+def _cause(error: OSError) -> str | None:
+    if not isinstance(error, ssl.SSLError):
+        return error.strerror
+    return "the two do not match" if error.reason == "KEY_VALUES_MISMATCH" else "not in PEM format"

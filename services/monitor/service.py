@@ -1,0 +1,89 @@
+"""The monitor's process: one thread that follows the services, answers HTTP and publishes to MQTT."""
+
+import asyncio
+import logging
+import signal
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+from trajcov_stream.config import Config, parse_config
+from trajcov_stream.errors import InputError
+from trajcov_stream.plan import Plan, make_plan
+from trajcov_stream.wire.feed import Feed
+from trajcov_stream.wire.frames import BadMessage
+from trajcov_stream.wire.messages import EstimateMessage
+from trajcov_stream.wire.status import ServiceStatus
+
+from .convergence import Convergence
+from .mqtt import MqttPublisher
+from .routes import listening
+from .state import SystemState
+
+log = logging.getLogger(__name__)
+
+
+def run(config: Config) -> None:
+    asyncio.run(_run(config))
+
+
+async def _run(config: Config) -> None:
+    loop, stop = asyncio.get_running_loop(), asyncio.Event()
+    loop.set_default_executor(_DaemonThreads())
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
+    state, convergence = SystemState(config.monitor.name, config.monitor.stale_s), Convergence()
+    publisher = MqttPublisher(config.mqtt, state) if config.mqtt.url else None
+    with Feed(config, ["estimate", "status"], latest=True) as feed:
+        async with listening(config.monitor, state, convergence), asyncio.TaskGroup() as tasks:
+            following = tasks.create_task(_follow(feed, state, convergence))
+            if publisher:
+                tasks.create_task(publisher.run(stop))
+            await stop.wait()
+            following.cancel()
+
+
+async def _follow(feed: Feed, state: SystemState, convergence: Convergence) -> None:
+    reported: set[str] = set()
+    while True:
+        try:
+            message = await feed.receive_async()
+        except BadMessage as error:
+            if error.cause not in reported:
+                reported.add(error.cause)
+                log.warning("%s; more of the same will not be logged", error)
+            continue
+        if isinstance(message, ServiceStatus):
+            state.offer_status(message)
+        elif isinstance(message, EstimateMessage):
+            if state.estimate is None or state.estimate.fingerprint != message.estimate.fingerprint:
+                state.plan = _plan(message.settings)
+            state.offer_estimate(message.estimate, message.age_s)
+            convergence.add(message.estimate)
+
+
+def _plan(settings: dict[str, Any]) -> Plan | None:
+    """From the stream's settings, since a reload or another host's file may differ from the monitor's own."""
+    try:
+        return make_plan(parse_config(settings))
+    except InputError as error:
+        log.warning("the model cannot be rebuilt here, so the page has no noise budget: %s", error)
+        return None
+
+
+class _DaemonThreads(ThreadPoolExecutor):
+    """For name look-ups and connections, which cannot be interrupted and must not hold up the exit."""
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **options: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        future.set_running_or_notify_cancel()
+
+        def work() -> None:
+            try:
+                future.set_result(function(*arguments, **options))
+            except Exception as error:
+                future.set_exception(error)
+
+        threading.Thread(target=work, daemon=True).start()
+        return future

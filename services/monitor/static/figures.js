@@ -1,0 +1,91 @@
+// The tables beside the plots: entanglement, the closure tests, the state, and the controller's diagnostics.
+
+import { el, fill, symbol, table, title, toned } from "./dom.js";
+import { UNKNOWN, duration, number, percent, probability, withError, withUnit, words } from "./format.js";
+
+const TESTS = {
+  band_vs_model: "components",
+  spectral: "by frequency",
+  conventional_vs_model: "conventional",
+};
+
+export function showFigures(host, picture) {
+  if (!picture) return fill(host, el("section", title("Closure and diagnostics"), el("p.note", "No estimate yet")));
+  const { estimate, significance } = picture;
+  const cards = [entanglement(estimate), closure(estimate, significance), state(picture), controller(estimate)];
+  return fill(host, cards.filter(Boolean).map((card) => el("section", card)));
+}
+
+/** A figure with its total error, or with the statistical one until that is ready. */
+function figure(part, name) {
+  return withError(part[name], part[`${name}_total_error`] ?? part[`${name}_error`]);
+}
+
+function entanglement({ completed, conventional }) {
+  if (completed.log_negativity == null && conventional.log_negativity == null) return null;
+  const row = (name, cell) => [name, toned("measured", cell(completed)), toned("conventional", cell(conventional))];
+  const outcome = ({ entangled, transposed_eigenvalue: least }) =>
+    least == null ? UNKNOWN : entangled ? "entangled" : least < 0.5 ? "undecided" : "separable";
+  const rows = [
+    row("PT test", outcome),
+    row(symbol("E", "N"), (part) => figure(part, "log_negativity")),
+    row(["PT ", symbol("ν", "min")], (part) => number(part.transposed_eigenvalue, 3)),
+    row([symbol("ν", "1"), ", ", symbol("ν", "2")], (part) => part.symplectic_eigenvalues?.map((v) => number(v, 3)).join(", ") ?? UNKNOWN),
+  ];
+  return [
+    title("Entanglement", "partly from the model"),
+    table(rows, ["", "three traj.", "conventional"]),
+    el("p.note", "ν: symplectic eigenvalues. Under ½ after partial transposition (PT) is entangled."),
+  ];
+}
+
+function closure({ closure: { tests }, recent, calibration }, significance) {
+  const p = (test) => toned(test && significance ? (test.p < significance ? "bad" : "good") : null, probability(test?.p));
+  const row = (name, test) => {
+    const ratio = test ? `${number(test.statistical.chi2, 3)} / ${test.statistical.dof}` : UNKNOWN;
+    return [name, ratio, p(test?.statistical), p(test?.total)];
+  };
+  const rows = Object.entries(TESTS).filter(([key]) => tests[key]).map(([key, name]) => row(name, tests[key]));
+  rows.push(row(`last ${duration(recent.window_s)}`, recent.closure.tests.band_vs_model));
+  const largest = Object.entries(calibration.shares).slice(0, 2).filter(([, share]) => share > 0);
+  const shares = largest.map(([name, share]) => `${words(name)} ${Math.round(100 * share)} %`).join(", ");
+  return [
+    title("Closure", significance && `fails at p < ${number(significance)}`),
+    table(rows, ["against model", "χ² / dof", "p stat.", "p total"]),
+    shares && el("p.note", `Calibration variance: ${shares}.`),
+  ];
+}
+
+function state({ estimate: { completed, targets, unit, information_weighted: weighted }, entries }) {
+  if (weighted) return null;
+  const errors = completed.total_error ?? completed.error;
+  const rows = [
+    ...entries.map(([i, j]) => [symbol("V", targets[i] + targets[j]), withError(completed.value?.[i][j], errors?.[i][j])]),
+    targets.length > 1 && ["√det V", figure(completed, "sqrt_det")],
+    completed.purity != null && ["purity", figure(completed, "purity")],
+    [["conventional bias ", symbol("d", "M")], figure(completed, "d_m")],
+  ];
+  const kind = completed.total_error ? "total" : "statistical";
+  return [
+    title("Completed state", "partly from the model"),
+    table(rows),
+    el("p.note", `Band estimate + Riccati − band model. V in ${unit}, ${kind} errors.`),
+  ];
+}
+
+function controller({ diagnostics: d, gate, recent, targets, unit, final }) {
+  const hertz = (value, error) => withUnit(withError(value, error), "Hz");
+  const rows = [
+    d.f_model_hz != null && ["resonance", hertz(d.f_eff_hz, d.f_eff_error_hz), number(d.f_model_hz, 6)],
+    d.linewidth_model_hz != null && ["linewidth", hertz(d.linewidth_hz, d.linewidth_error_hz), number(d.linewidth_model_hz, 3)],
+    [`Var ${targets[0]}, ${unit}`, number(d.unconditional_covariance?.[0][0], 3), number(d.unconditional_model?.[0][0], 3)],
+    d.occupation != null && ["occupation", number(d.occupation, 3), ""],
+    ["innovation power", withError(d.innovation_ratio, d.innovation_ratio_error), "1"],
+    ["whiteness p", probability(d.innovation_whiteness_p), ""],
+    gate.enabled && ["kept by the gate", percent(final ? gate.kept_fraction : gate.recent_kept_fraction), ""],
+    d.mains_hz != null && ["mains", `${d.mains_hz.toFixed(2)} Hz`, ""],
+    ["clipped", toned(d.clipped_fraction ? "bad" : null, percent(d.clipped_fraction)), ""],
+  ];
+  const span = final ? "whole record" : `last ${duration(recent.window_s)}`;
+  return [title("Controller diagnostics", span), table(rows, ["", "measured", "model"])];
+}

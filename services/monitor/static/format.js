@@ -1,0 +1,67 @@
+// Numbers and units as text.
+
+export const UNKNOWN = "–";
+
+const minus = (text) => text.replace("-", "−");
+const decade = (value) => Math.floor(Math.log10(Math.abs(value)));
+
+export function powerOfTen(exponent) {
+  return `10${[...String(exponent)].map((c) => (c === "-" ? "⁻" : "⁰¹²³⁴⁵⁶⁷⁸⁹"[c])).join("")}`;
+}
+
+export function number(value, digits = 4) {
+  if (!Number.isFinite(value)) return UNKNOWN;
+  if (value === 0) return "0";
+  const [mantissa, exponent] = value.toExponential(digits - 1).split("e").map(Number);
+  if (exponent < -3 || exponent > 5) return `${minus(String(mantissa))}×${powerOfTen(exponent)}`;
+  return minus(String(exponent >= digits ? Math.round(value) : Number(value.toPrecision(digits))));
+}
+
+/** The value to the place of its error's second digit. */
+export function withError(value, error) {
+  if (!Number.isFinite(value) || !(error > 0)) return number(value);
+  const size = decade(Math.max(Math.abs(value), error));
+  const exponent = size < -3 || size > 5 ? size : 0;
+  const places = Math.min(12, Math.max(0, exponent - decade(error) + 1));
+  const [middle, spread] = [value, error].map((x) => (x / 10 ** exponent).toFixed(places));
+  const both = `${minus(middle)} ± ${spread}`;
+  return exponent ? `(${both})×${powerOfTen(exponent)}` : both;
+}
+
+export const withUnit = (text, unit) => (text === UNKNOWN ? text : `${text} ${unit}`);
+
+export function probability(p) {
+  if (!Number.isFinite(p)) return UNKNOWN;
+  return p < 1e-99 ? `< ${powerOfTen(-99)}` : p >= 0.01 ? p.toFixed(2) : number(p, 2);
+}
+
+export const percent = (share) => withUnit(number(share == null ? null : 100 * share, 3), "%");
+
+export const count = (n) => n.toLocaleString("en-US");
+
+export const words = (name) => name.replaceAll("_", " ");
+
+export function duration(seconds) {
+  if (!Number.isFinite(seconds)) return UNKNOWN;
+  if (seconds < 120) return `${number(seconds, 3)} s`;
+  const minutes = Math.floor(seconds / 60);
+  const hours = Math.floor(minutes / 60);
+  if (!hours) return `${minutes} min ${Math.floor(seconds % 60)} s`;
+  return hours < 48 ? `${hours} h ${minutes % 60} min` : `${Math.floor(hours / 24)} d ${hours % 24} h`;
+}
+
+/** The SI prefix that suits `value`, and its factor. */
+export function prefix(value, from = 1e3) {
+  return value >= from * 1e3 ? ["M", 1e6] : value >= from ? ["k", 1e3] : ["", 1];
+}
+
+export function prefixed(value, unit, digits = 4) {
+  const [letter, factor] = prefix(value);
+  return withUnit(number(value == null ? null : value / factor, digits), letter + unit);
+}
+
+/** The unit whose square is `unit`: zpf from zpf², m/√Hz from m²/Hz. */
+export function rootUnit(unit) {
+  const [, base, perHertz] = unit.match(/^(.*?)²?(\/Hz)?$/);
+  return perHertz ? `${base}/√Hz` : base.replace(/^\((.*)\)$/, "$1");
+}

@@ -1,0 +1,56 @@
+// The services' health, and the account of every sample.
+
+import { coloured, el, fill, table, title, toned } from "./dom.js";
+import { UNKNOWN, count, duration, percent, prefixed, words } from "./format.js";
+
+const FATES = { used: "measured", rejected: "bad", settling: "warn", pending: "muted" };
+
+const sum = (counts) => Object.values(counts).reduce((total, n) => total + n, 0);
+
+export function showPipeline(host, health, estimate) {
+  const services = Object.entries(health.services).map(([name, service]) => serviceRow(name, service));
+  const titles = ["", "", "rate", "load", "data age", "restarts", "bad msgs"];
+  const left = el("div.column", title("Pipeline"), table(services, titles), mqtt(health.mqtt));
+  fill(host, el("div.columns", left, el("div.column", account(estimate?.samples))));
+}
+
+function serviceRow(name, service) {
+  if (!service.up) return [name, toned("bad", "down"), ...Array(5).fill(UNKNOWN)];
+  const flagged = (n) => toned(n ? "warn" : null, count(n));
+  const age = service.data_age_s;
+  return [
+    name,
+    toned("good", "up"),
+    prefixed(service.samples_per_s, "S/s", 3),
+    toned(service.load > 0.8 ? "warn" : null, percent(Math.round(100 * service.load) / 100)),
+    age != null && age < 1 ? `${Math.round(1000 * age)} ms` : duration(age),
+    flagged(service.restarts),
+    flagged(sum(service.bad_messages)),
+  ];
+}
+
+function mqtt({ enabled, connected, error }) {
+  if (!enabled) return null;
+  return el("p.note", "MQTT ", connected ? toned("good", "connected") : toned("bad", `not connected: ${error ?? "trying"}`));
+}
+
+function account(samples) {
+  const heading = title("Samples", samples && `${count(samples.received)} received, per channel`);
+  if (!samples) return [heading, el("p.note", "None yet")];
+  const bar = Object.entries(FATES).map(([fate, colour]) => {
+    const part = coloured(el("span"), colour);
+    part.style.flexGrow = samples[fate];
+    return part;
+  });
+  const causes = (fate) => {
+    const found = Object.entries(samples[`${fate}_by_cause`] ?? {}).filter(([, n]) => n);
+    return found.length > 0 && `: ${found.sort((a, b) => b[1] - a[1]).map(([cause]) => words(cause)).join(", ")}`;
+  };
+  const rows = Object.entries(FATES).map(([fate, colour]) => [
+    [coloured(el("span.key.block", fate), colour), causes(fate)],
+    count(samples[fate]),
+    samples.received ? `${((100 * samples[fate]) / samples.received).toFixed(1)} %` : UNKNOWN,
+  ]);
+  rows.push([["lost on the way", causes("lost")], toned(samples.lost ? "bad" : null, count(samples.lost)), ""]);
+  return [heading, el("div.account", bar), table(rows)];
+}

@@ -1,0 +1,72 @@
+// The record's amplitude spectrum, over the model and its noise budget (the paper's Fig. 2).
+
+import { extent } from "./axes.js";
+import { Choice, el, fill, legend, title } from "./dom.js";
+import { duration, prefix, rootUnit, words } from "./format.js";
+import { OPACITY, Plot } from "./plot.js";
+
+const SOURCE_COLOURS = 8;
+
+export class RecordSpectrum {
+  constructor(host, onOutput, chosenOutput) {
+    this.title = el("div");
+    this.legend = el("div");
+    this.output = new Choice("Output", onOutput);
+    this.chosenOutput = chosenOutput;
+    this.plot = new Plot();
+    fill(host, el("div.heading", this.title, this.output.node), this.legend, this.plot.node);
+  }
+
+  show(picture) {
+    const estimate = picture?.estimate;
+    const span = estimate && (estimate.final ? "whole record" : `last ${duration(estimate.recent.window_s)}`);
+    fill(this.title, title("Displacement spectrum", span));
+    fill(this.legend);
+    const outputs = picture?.record.model.map((_, k) => `output ${k}`) ?? [];
+    const output = this.chosenOutput() < outputs.length ? this.chosenOutput() : 0;
+    this.output.offer(outputs, output);
+    if (!picture) return this.plot.clear("No estimate yet");
+
+    const { record } = picture;
+    const amplitude = (power) => power[output].map((p) => (p > 0 ? Math.sqrt(p) : null));
+    const sources = Object.entries(record.budget)
+      .map(([name, power], k) => ({ label: words(name), values: amplitude(power), colour: `source-${k % SOURCE_COLOURS}`, width: 1.2 }))
+      .filter((source) => source.values.some(Boolean));
+    const whole = [
+      record.measured && { label: "measured", values: amplitude(record.measured), colour: "measured", width: 1.5 },
+      { label: "model", values: amplitude(record.model), colour: "model", dashed: true },
+    ].filter(Boolean);
+
+    const [letter, factor] = prefix(estimate.band_hz[0]);
+    const frequency = record.frequency_hz.map((f) => f / factor);
+    const [low, high] = estimate.band_hz.map((f) => f / factor);
+    const range = [Math.max(frequency[0], low / 1.4), frequency.at(-1)];
+    const visible = (line) => line.values.filter((v, i) => v && frequency[i] >= range[0]);
+    const [least, most] = extent(whole.map(visible), 0);
+    const masks = maskedRanges(frequency, record.masked);
+    const outside = [[range[0], low], [high, range[1]]];
+    this.plot.draw({
+      x: { values: frequency, range, log: true, name: "frequency", unit: `${letter}Hz` },
+      y: { range: [Math.max(least, most * 1e-12) / 4, most * 1.6], log: true, name: "ASD", unit: rootUnit(record.unit) },
+      lines: [...sources, ...whole],
+      spans: [
+        ...masks.map(([from, to]) => ({ from, to, colour: "warn", opacity: OPACITY.faint })),
+        ...outside.map(([from, to]) => ({ from, to, colour: "muted", opacity: OPACITY.faint })),
+      ],
+    });
+    const keys = [...whole, ...sources].map((line) => [line.label, line.colour, line.dashed ? "dashed" : "line"]);
+    return fill(this.legend, legend(...keys, masks.length && ["masked", "warn", "faint"], ["out of band", "muted", "faint"]));
+  }
+}
+
+/** Each run of masked bins, from edge to edge. */
+function maskedRanges(frequency, masked) {
+  const between = (i, j) => (frequency[i] + (frequency[j] ?? frequency[i])) / 2;
+  const ranges = [];
+  masked.forEach((isMasked, i) => {
+    if (!isMasked) return;
+    if (!masked[i - 1]) ranges.push([between(i, i - 1)]);
+    ranges.at(-1)[1] = between(i, i + 1);
+  });
+  return ranges;
+}

@@ -1,0 +1,88 @@
+// S_V against the model, bin by bin, with the residuals (the paper's Fig. 4).
+
+import { around, extent } from "./axes.js";
+import { el, fill, legend, symbol, title } from "./dom.js";
+import { prefix } from "./format.js";
+import { OPACITY, Plot } from "./plot.js";
+
+export class SpectralClosure {
+  constructor(host) {
+    this.heading = el("div.heading");
+    this.columns = [0, 1, 2, 3].map(() => {
+      const column = { name: el("h3"), spectrum: new Plot(), residual: new Plot() };
+      return { ...column, node: el("div.column", column.name, column.spectrum.node, column.residual.node) };
+    });
+    fill(host, this.heading, el("div.columns", this.columns.map((column) => column.node)));
+  }
+
+  show(picture) {
+    const binned = picture?.estimate.binned;
+    const parts = binned ? components(picture) : [];
+    const calibrated = picture?.estimate.calibration.draws > 0 && binned?.residual_total_error;
+    const keys = legend(
+      ["measured", "measured"],
+      ["model", "model", "dashed"],
+      ["±1σ statistical", "measured", "band"],
+      calibrated && ["with calibration", "measured", "faint"],
+    );
+    fill(this.heading, title(["Spectral estimator ", symbol("S", "V")], "and its residuals from the model"), binned && keys);
+    this.columns.forEach((column, k) => {
+      column.node.hidden = k > 0 && !parts[k];
+      fill(column.name, parts[k]?.name);
+      if (parts[k]) return plot(column, binned, parts[k].index, picture.estimate.unit, calibrated);
+      column.spectrum.clear("No segment has been averaged yet");
+      return column.residual.clear();
+    });
+  }
+}
+
+/** The columns hold the diagonal, then the real parts above it row by row, then the imaginary parts. */
+function components({ estimate: { targets }, entries }) {
+  const size = targets.length;
+  return entries.flatMap(([i, j]) => {
+    const name = () => el("i", targets[i] + targets[j]);
+    if (i === j) return [{ name: name(), index: i }];
+    const index = size + i * size - (i * (i + 1)) / 2 + j - i - 1;
+    return [
+      { name: ["Re ", name()], index },
+      { name: ["Im ", name()], index: index + (size * (size - 1)) / 2 },
+    ];
+  });
+}
+
+function plot({ spectrum, residual }, binned, index, unit, calibrated) {
+  const column = (name) => binned[name].map((row) => row[index]);
+  const [letter, factor] = prefix(binned.edges_hz.at(-1));
+  const edges = binned.edges_hz.map((edge) => edge / factor);
+  const middles = edges.slice(1).map((edge, i) => (edge + edges[i]) / 2);
+  const x = { values: middles, range: [edges[0], edges.at(-1)], name: "frequency", unit: `${letter}Hz` };
+  const [value, model, sigma] = ["value", "model", "residual_error"].map(column);
+  const band = { ...around(value, column("error")), colour: "measured", opacity: OPACITY.band };
+  spectrum.draw({
+    x: { ...x, bare: true },
+    y: { range: extent([band.low, band.high, model]), unit: `${unit}/Hz` },
+    bands: [band],
+    lines: [
+      { label: "measured", values: value, colour: "measured", dots: true },
+      { label: "model", values: model, colour: "model", dashed: true },
+    ],
+  });
+
+  const inSigma = (values) => values.map((v, i) => (sigma[i] > 0 && v != null ? v / sigma[i] : null));
+  const pulls = inSigma(value.map((v, i) => v - model[i]));
+  const zero = middles.map(() => 0);
+  const reach = 1.1 * Math.max(3.8, ...pulls.map(Math.abs));
+  const total = calibrated ? inSigma(column("residual_total_error")) : [];
+  residual.draw({
+    x,
+    y: { range: [-reach, reach], name: "residual", unit: "σ" },
+    bands: [
+      { ...around(zero, total), colour: "measured", opacity: OPACITY.faint },
+      { ...around(zero, zero.map(() => 1)), colour: "measured", opacity: OPACITY.band },
+    ],
+    lines: [
+      { values: zero, colour: "model", dashed: true },
+      { label: "residual", values: pulls, colour: "measured", dots: true, width: 0 },
+    ],
+  });
+}

@@ -1,0 +1,58 @@
+// The resonance over the record, with the time that the gate left out.
+
+import { around, extent } from "./axes.js";
+import { el, fill, legend, title } from "./dom.js";
+import { number } from "./format.js";
+import { OPACITY, Plot } from "./plot.js";
+
+const TIME_UNITS = [["d", 86400], ["h", 3600], ["min", 60]];
+
+export class ResonanceTrack {
+  constructor(host) {
+    this.heading = el("div.heading");
+    this.plot = new Plot();
+    fill(host, this.heading, this.plot.node);
+  }
+
+  show(picture) {
+    const { track, gate, diagnostics, record_s: recordSeconds } = picture?.estimate ?? {};
+    const model = diagnostics?.f_model_hz;
+    if (!track?.record_s.length) {
+      fill(this.heading, title("Resonance"));
+      return this.plot.clear(picture?.estimate.segments && model == null ? "The model has no resonance" : "No reading yet");
+    }
+    const tolerance = gate.enabled ? gate.tolerance_hz : null;
+    const keys = legend(tolerance && ["gate", "model", "dashed"], gate.enabled && ["gated out", "bad", "band"]);
+    fill(this.heading, title("Resonance", `offset from ${number(model, 6)} Hz`), keys);
+
+    const [unit, factor] = TIME_UNITS.find(([, seconds]) => recordSeconds > 4 * seconds) ?? ["s", 1];
+    const { step, points } = withHoles(track);
+    const times = points.map((point) => point.time / factor);
+    const offsets = points.map((point) => (point.hz == null ? null : point.hz - model));
+    const band = { ...around(offsets, points.map((point) => point.error)), colour: "measured", opacity: OPACITY.band };
+    const levels = tolerance ? [-tolerance, tolerance] : [0];
+    const half = step / 2 / factor;
+    return this.plot.draw({
+      x: { values: times, range: [0, Math.max(recordSeconds / factor, times.at(-1))], name: "record", unit },
+      y: { range: extent([offsets, levels], 0.15), name: "offset", unit: "Hz" },
+      bands: [band],
+      lines: [
+        ...levels.map((level) => ({ values: times.map(() => level), colour: "model", dashed: true, width: 1 })),
+        { label: "offset", values: offsets, colour: "measured", width: 1.4, dots: times.length < 30 },
+      ],
+      spans: points
+        .map(({ kept }, i) => ({ from: times[i] - half, to: times[i] + half, colour: "bad", opacity: OPACITY.band * (1 - kept) }))
+        .filter((span) => span.opacity > 0),
+    });
+  }
+}
+
+/** With an empty point where the record has a hole, so that no line is drawn across it. */
+function withHoles({ record_s: times, f_eff_hz, error_hz, kept }) {
+  const step = Math.min(2 * times[0], ...times.slice(1).map((time, i) => time - times[i]));
+  const points = times.flatMap((time, i) => [
+    ...(time - times[i - 1] > 1.5 * step ? [{ time: time - step, kept: 1 }] : []),
+    { time, hz: f_eff_hz[i], error: error_hz[i], kept: kept[i] },
+  ]);
+  return { step, points };
+}
