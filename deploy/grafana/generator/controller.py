@@ -43,7 +43,7 @@ _RESONANCE = [
     over_time(
         "Resonance frequency",
         "Over the sliding window with one standard error, and from the newest gate window alone.",
-        "suffix: Hz",
+        "suffix:Hz",
         [
             *with_band("measured", _MEASURED_HZ, metric("resonance_error_hertz", window="recent")),
             Curve("latest", metric("resonance_hertz", window="latest"), "super-light-blue", {"lineWidth": 1}),
@@ -117,7 +117,7 @@ _INNOVATIONS = [
     over_time(
         "Mains frequency",
         "From its harmonics in the record. Empty while none stand out.",
-        "suffix: Hz",
+        "suffix:Hz",
         [Curve("measured", metric("mains_hertz"), MEASURED)],
     ),
 ]

@@ -84,7 +84,7 @@ _LOSSES = [
     over_time(
         "Bad messages",
         "Messages that could not be used, by cause.",
-        "suffix: /s",
+        "suffix:/s",
         [Curve("{{cause}}", f"sum by (cause) ({_rate('service_bad_messages_total')})")],
         FROM_ZERO,
     ),

@@ -175,6 +175,9 @@ def _panel(
         for curve in styles
         if curve.colour
     ]
+    # Left to itself, Grafana rounds 283.5 Hz to 284, and gives neighbouring ticks the same mantissa.
+    if defaults["unit"] in ("sci", "suffix:Hz"):
+        defaults = defaults | {"decimals": 1 if "scaleDistribution" in defaults["custom"] else 3}
     return {
         "type": kind,
         "title": title,

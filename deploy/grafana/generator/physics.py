@@ -105,7 +105,7 @@ _SPECTRUM = over_frequency(
 _RESIDUALS = over_frequency(
     "S_V $spectral_component − model [σ]",
     "In standard deviations, from statistics alone and with calibration too.",
-    "suffix: σ",
+    "suffix:σ",
     [_residual("statistical", MEASURED), _residual("total", "green")],
     {"showPoints": "always", "lineWidth": 1, "axisSoftMin": -3, "axisSoftMax": 3},
 )

@@ -1,0 +1,195 @@
+# promtool test rules rules_test.yml
+# In each test the pipeline "sound" stays quiet beside the one with the fault. One value is one minute.
+rule_files: [rules.yml]
+evaluation_interval: 15s
+
+tests:
+  - name: a monitor that stops answering
+    interval: 1m
+    input_series:
+      - {series: 'up{job="trajcov",instance="a:9464"}', values: 1 1 0 0 1}
+      - {series: 'up{job="trajcov",instance="sound:9464"}', values: 1x4}
+      - {series: 'up{job="other",instance="c:9100"}', values: 0x4}
+    alert_rule_test:
+      - {alertname: TrajcovMonitorDown, eval_time: 2m15s}
+      - alertname: TrajcovMonitorDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: trajcov, instance: "a:9464"}
+            exp_annotations: {summary: "The monitor at a:9464 does not answer."}
+      - {alertname: TrajcovMonitorDown, eval_time: 4m}
+
+  - name: a service that dies, and the estimate with it
+    interval: 1m
+    input_series:
+      - {series: 'trajcov_service_up{pipeline="a",service="smoother"}', values: 1 1 0 0 1}
+      - {series: 'trajcov_service_up{pipeline="sound",service="smoother"}', values: 1x4}
+      - {series: 'trajcov_estimate_fresh{pipeline="a"}', values: 1 1 0 0 1}
+      - {series: 'trajcov_estimate_fresh{pipeline="sound"}', values: 1x4}
+    alert_rule_test:
+      - {alertname: TrajcovServiceDown, eval_time: 2m15s}
+      - {alertname: TrajcovNoData, eval_time: 2m15s}
+      - alertname: TrajcovServiceDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, pipeline: a, service: smoother}
+            exp_annotations: {summary: "a: smoother is down."}
+      - alertname: TrajcovNoData
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, pipeline: a}
+            exp_annotations: {summary: "a: the estimate is not advancing."}
+      - {alertname: TrajcovServiceDown, eval_time: 4m}
+      - {alertname: TrajcovNoData, eval_time: 4m}
+
+  - name: a crash loop, with the metric absent between the lives
+    interval: 1m
+    input_series:
+      - {series: 'trajcov_service_start_time_seconds{pipeline="a",service="kalman"}', values: 1 stale 2 stale 3 4x20}
+      - {series: 'trajcov_service_start_time_seconds{pipeline="sound",service="kalman"}', values: 1 1 2x23}
+    alert_rule_test:
+      - {alertname: TrajcovServiceRestarting, eval_time: 4m}
+      - alertname: TrajcovServiceRestarting
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, pipeline: a, service: kalman}
+            exp_annotations: {summary: "a: kalman restarted 3 times in 15 minutes."}
+      - {alertname: TrajcovServiceRestarting, eval_time: 25m}
+
+  - name: one loss that two services see, and a counter that a restart resets
+    interval: 1m
+    input_series:
+      - {series: 'trajcov_service_lost_samples_total{pipeline="a",service="ingest",cause="source"}', values: 0 0 500x8}
+      - {series: 'trajcov_service_lost_samples_total{pipeline="a",service="kalman",cause="source"}', values: 0 0 500x8}
+      - {series: 'trajcov_service_lost_samples_total{pipeline="sound",service="ingest",cause="source"}', values: 9 9 0x8}
+      - {series: 'trajcov_service_bad_messages_total{pipeline="a",service="ingest",cause="truncated"}', values: 0 0 1x8}
+      - {series: 'trajcov_service_bad_messages_total{pipeline="sound",service="ingest",cause="late"}', values: 2x10}
+    alert_rule_test:
+      - alertname: TrajcovSamplesLost
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, pipeline: a, cause: source}
+            exp_annotations: {summary: "a: samples were lost in the last 5 minutes (source)."}
+      - alertname: TrajcovBadMessages
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, pipeline: a, service: ingest, cause: truncated}
+            exp_annotations: {summary: "a: ingest refused messages (truncated)."}
+      - {alertname: TrajcovSamplesLost, eval_time: 9m}
+      - {alertname: TrajcovBadMessages, eval_time: 9m}
+
+  - name: a disk that fills, and one that is slow for a moment
+    interval: 1m
+    input_series:
+      - {series: 'trajcov_storage_fault{pipeline="a",store="recording",code="disk_full"}', values: 0 1 1 1 0x6}
+      - {series: 'trajcov_storage_fault{pipeline="b",store="history",code="disk_slow"}', values: 0 1 0x8}
+      - {series: 'trajcov_storage_fault{pipeline="sound",store="recording",code="disk_full"}', values: 0x10}
+      - {series: 'trajcov_storage_dropped_samples_total{pipeline="a",store="recording"}', values: 0 5 10 15x7}
+      - {series: 'trajcov_storage_dropped_samples_total{pipeline="sound",store="recording"}', values: 0x10}
+    alert_rule_test:
+      - alertname: TrajcovDiskFault
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, pipeline: a, store: recording, code: disk_full}
+            exp_annotations: {summary: "a: disk_full while storing the recording."}
+          - exp_labels: {severity: warning, pipeline: b, store: history, code: disk_slow}
+            exp_annotations: {summary: "b: disk_slow while storing the history."}
+      - alertname: TrajcovSamplesNotRecorded
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, pipeline: a, store: recording}
+            exp_annotations: {summary: "a: the last 5 minutes of the recording have gaps."}
+      - {alertname: TrajcovDiskFault, eval_time: 10m}
+      - {alertname: TrajcovSamplesNotRecorded, eval_time: 10m}
+
+  - name: a broker that is away, and two pipelines with one name
+    interval: 1m
+    input_series:
+      - {series: 'trajcov_mqtt_connected{pipeline="a"}', values: 1 0 0 0}
+      - {series: 'trajcov_mqtt_connected{pipeline="sound"}', values: 1x3}
+      - {series: 'trajcov_estimate_fresh{pipeline="a",instance="one"}', values: 1x3}
+      - {series: 'trajcov_estimate_fresh{pipeline="a",instance="two"}', values: 1x3}
+      - {series: 'trajcov_estimate_fresh{pipeline="sound",instance="three"}', values: 1x3}
+    alert_rule_test:
+      - {alertname: TrajcovBrokerUnreachable, eval_time: 1m30s}
+      - alertname: TrajcovBrokerUnreachable
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, pipeline: a}
+            exp_annotations: {summary: "a: no connection to the MQTT broker."}
+      - alertname: TrajcovDuplicateName
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, pipeline: a}
+            exp_annotations: {summary: "2 monitors are called a; give each its own monitor.name."}
+
+  - name: an input that is dead, then absurd
+    interval: 1m
+    input_series:
+      - {series: 'trajcov_verdict{pipeline="a",verdict="no_signal"}', values: 0 1 0 0}
+      - {series: 'trajcov_verdict{pipeline="a",verdict="bad_input"}', values: 0 0 1 0}
+      - {series: 'trajcov_verdict{pipeline="sound",verdict="no_signal"}', values: 0x3}
+      - {series: 'trajcov_verdict{pipeline="sound",verdict="settling"}', values: 1x3}
+    alert_rule_test:
+      - alertname: TrajcovUnusableInput
+        eval_time: 2m30s
+        exp_alerts:
+          - exp_labels: {severity: critical, pipeline: a}
+            exp_annotations: {summary: "a: samples arrive, and give no estimate."}
+      - {alertname: TrajcovUnusableInput, eval_time: 3m}
+
+  - name: closure fails lately; the sound one fails only on statistics, and for the conventional estimator
+    interval: 1m
+    input_series:
+      - {series: 'trajcov_closure_significance{pipeline="a"}', values: 0.001x3}
+      - {series: 'trajcov_closure_p_value{pipeline="a",window="recent",test="spectral",kind="total"}', values: 0.4 0 0 0}
+      - {series: 'trajcov_closure_p_value{pipeline="a",window="recent",test="band_vs_model",kind="total"}', values: 0.4x3}
+      - {series: 'trajcov_closure_p_value{pipeline="a",window="since_reset",test="spectral",kind="total"}', values: 0.4x3}
+      - {series: 'trajcov_closure_significance{pipeline="sound"}', values: 0.001x3}
+      - {series: 'trajcov_closure_p_value{pipeline="sound",window="recent",test="spectral",kind="total"}', values: 0.002x3}
+      - {series: 'trajcov_closure_p_value{pipeline="sound",window="recent",test="spectral",kind="statistical"}', values: 0x3}
+      - {series: 'trajcov_closure_p_value{pipeline="sound",window="recent",test="conventional_vs_riccati",kind="total"}', values: 0x3}
+    alert_rule_test:
+      - {alertname: TrajcovClosureFailed, eval_time: 1m30s}
+      - alertname: TrajcovClosureFailed
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, pipeline: a, window: recent}
+            exp_annotations: {summary: "a: the record disagrees with the model (recent)."}
+
+  - name: a resonance 6.7 Hz low, one that wanders about the model's, and one that is only poorly measured
+    interval: 1m
+    input_series:
+      - {series: 'trajcov_resonance_hertz{pipeline="a",window="recent"}', values: 283.5 276.8 276.8 276.8 283.5}
+      - {series: 'trajcov_resonance_error_hertz{pipeline="a",window="recent",kind="statistical"}', values: 0.1x4}
+      - {series: 'trajcov_resonance_model_hertz{pipeline="a"}', values: 283.5x4}
+      - {series: 'trajcov_gate_tolerance_hertz{pipeline="a"}', values: 1.5x4}
+      - {series: 'trajcov_gate_kept_ratio{pipeline="a",window="recent"}', values: 1x4}
+      - {series: 'trajcov_gate_kept_ratio{pipeline="b",window="recent"}', values: 1 0.3 0.3 0.3 1}
+      - {series: 'trajcov_resonance_hertz{pipeline="sound",window="recent"}', values: 285.5x4}
+      - {series: 'trajcov_resonance_error_hertz{pipeline="sound",window="recent",kind="statistical"}', values: 1x4}
+      - {series: 'trajcov_resonance_model_hertz{pipeline="sound"}', values: 283.5x4}
+      - {series: 'trajcov_gate_tolerance_hertz{pipeline="sound"}', values: 1.5x4}
+      - {series: 'trajcov_gate_kept_ratio{pipeline="sound",window="since_reset"}', values: 0.1x4}
+    alert_rule_test:
+      - alertname: TrajcovResonanceDrift
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, pipeline: a}
+            exp_annotations: {summary: "a: the resonance is not where the model has it."}
+          - exp_labels: {severity: warning, pipeline: b}
+            exp_annotations: {summary: "b: the resonance is not where the model has it."}
+      - {alertname: TrajcovResonanceDrift, eval_time: 4m}
+
+  - name: a short burst of clipping
+    interval: 1m
+    input_series:
+      - {series: 'trajcov_clipped_ratio{pipeline="a"}', values: 0 0.0001 0x6}
+      - {series: 'trajcov_clipped_ratio{pipeline="sound"}', values: 0x8}
+    alert_rule_test:
+      - alertname: TrajcovClipping
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, pipeline: a}
+            exp_annotations: {summary: "a: the input clipped in the last 5 minutes."}
+      - {alertname: TrajcovClipping, eval_time: 8m}

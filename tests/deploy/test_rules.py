@@ -1,0 +1,31 @@
+"""Prometheus's configuration and alert rules, by promtool."""
+
+import re
+import subprocess
+
+import pytest
+import yaml
+from support import ROOT, program
+
+FOLDER = ROOT / "deploy/prometheus"
+GROUPS = yaml.safe_load((FOLDER / "rules.yml").read_text())["groups"]
+SEVERITIES = {rule["alert"]: rule["labels"]["severity"] for group in GROUPS for rule in group["rules"]}
+
+
+@pytest.mark.parametrize("arguments", ["check config prometheus.yml", "test rules rules_test.yml"])
+def test_promtool_passes(arguments):
+    done = subprocess.run(
+        [program("promtool"), *arguments.split()], cwd=FOLDER, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_every_alert_is_seen_to_fire():
+    tests = yaml.safe_load((FOLDER / "rules_test.yml").read_text())["tests"]
+    firing = {case["alertname"] for test in tests for case in test["alert_rule_test"] if "exp_alerts" in case}
+    assert firing == set(SEVERITIES)
+
+
+def test_the_manual_lists_every_alert():
+    rows = re.findall(r"^\| `(Trajcov\w+)` \| (\w+) \|", (ROOT / "docs/metrics.md").read_text(), re.MULTILINE)
+    assert dict(rows) == SEVERITIES
