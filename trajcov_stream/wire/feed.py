@@ -1,7 +1,9 @@
 """Read-only subscriptions to running services. They can never hold a service back."""
 
 import secrets
-from collections.abc import Iterable
+import time
+from collections.abc import Collection, Iterable
+from contextlib import suppress
 from typing import Self
 
 import zmq
@@ -9,7 +11,7 @@ import zmq
 from ..blocks import Span
 from ..config import Config
 from .addresses import PUBLISHED_BY, SERVICES, connect_address
-from .frames import unpack
+from .frames import BadMessage, unpack
 from .messages import LATEST, EstimateMessage, read
 from .sockets import Sockets, receive
 from .status import ServiceStatus
@@ -70,3 +72,16 @@ class Feed:
 
     def __exit__(self, *exception: object) -> None:
         self.close()
+
+
+def gather_statuses(config: Config, services: Collection[str], timeout_s: float) -> dict[str, ServiceStatus]:
+    """Of those that answer in time."""
+    found: dict[str, ServiceStatus] = {}
+    deadline = time.monotonic() + timeout_s
+    with Feed(config, ["status"]) as feed:
+        while len(found) < len(services) and (left_s := deadline - time.monotonic()) > 0:
+            with suppress(BadMessage):
+                status = feed.receive(left_s)
+                if isinstance(status, ServiceStatus) and status.service in services:
+                    found[status.service] = status
+    return found

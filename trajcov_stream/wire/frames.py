@@ -50,12 +50,13 @@ class Message:
 
     def field(self, name: str, kind: type[T], default: T | None = None) -> T:
         """A header field of that type, which must be there unless it has a default."""
-        value = self.header.get(name)
+        value: Any = self.header.get(name)
         if value is None:
             value = default
         if kind is float and type(value) is int:
             value = float(value)
-        if type(value) is not kind or (type(value) is int and not 0 <= value < _INTEGER_LIMIT):
+        out_of_range = type(value) is int and not 0 <= value < _INTEGER_LIMIT
+        if out_of_range or type(value) is not kind:
             raise BadMessage("foreign", f"the header's {name!r} is missing or not a valid {kind.__name__}")
         return value
 

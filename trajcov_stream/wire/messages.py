@@ -15,17 +15,9 @@ from .status import ServiceStatus
 
 LATEST = "latest/"
 """Subscribing to this plus a token of one's own asks spectral for its last estimate, on that topic."""
+NOTICE = "trajcov-notice"
+"""Beside bare samples, the topic on which our own publisher tells ingest of gaps and of the end."""
 
-# For each topic of blocks: the type, its arrays, and its header fields beyond those of a span.
-_LAYOUTS: dict[str, tuple[type[Span], tuple[str, ...], dict[str, type]]] = {
-    "samples": (Samples, ("values",), {}),
-    "filtered": (CausalStates, ("values", "states"), {"index": int, "stride": int, "settled_from": int}),
-    "trajectories": (
-        Trajectories,
-        ("causal", "likelihood", "smoothed", "filtered"),
-        {"weighted": bool, "stride": int, "held": int},
-    ),
-}
 _GAP_CAUSES = get_args(GapCause)
 _MOST_RUN_CHARACTERS = 128
 
@@ -60,7 +52,7 @@ class CausalBlock(Span):
 
     @property
     def age_s(self) -> float:
-        """Of `latest`, now: the time since ingest received its block, plus the samples after it in the block."""
+        """Of `latest`, now: the time since ingest received its block, plus the block's later samples."""
         assert self.time is not None
         return time.time() - self.time + (self.stop - 1 - self.latest_index) / self.sample_rate_hz
 
@@ -95,8 +87,22 @@ class EstimateMessage:
     """Above 0 for the last estimate, sent again to a subscriber that has just joined."""
 
 
+_STATE_FIELDS = {"index": int, "stride": int, "settled_from": int}
+# For each topic of blocks: the type, its arrays, and its header fields beyond those of a span.
+_LAYOUTS: dict[str, tuple[Any, tuple[str, ...], dict[str, Any]]] = {
+    "samples": (Samples, ("values",), {}),
+    "causal": (CausalBlock, ("states",), _STATE_FIELDS),
+    "filtered": (CausalStates, ("values", "states"), _STATE_FIELDS),
+    "trajectories": (
+        Trajectories,
+        ("causal", "likelihood", "smoothed", "filtered"),
+        {"weighted": bool, "stride": int, "held": int},
+    ),
+}
+
+
 def with_settings(config: Config, settings: dict[str, Any]) -> Config:
-    """`config` with all its analysis settings replaced. Those that `settings` omits go back to their defaults."""
+    """`config` with all its analysis settings replaced. Those that `settings` omits take their defaults."""
     wanted, changes = parse_config(settings), {}
     own = analysis_settings(config)
     for name in (own.keys() | settings.keys()) - {"version", "source"}:
@@ -110,15 +116,13 @@ def pack_block(topic: str, item: Span, extra: dict[str, Any]) -> list[Any]:
     header = {"run": item.run, "first": item.first, "count": item.count, "time": item.time, **extra}
     if isinstance(item, Gap):
         return pack(topic, header | {"gap": item.cause})
-    if topic == "causal":
-        arrays, fields = ("states",), _LAYOUTS["filtered"][2]
-    else:
-        _, arrays, fields = _LAYOUTS[topic]  # type: ignore[assignment]
+    _, arrays, fields = _LAYOUTS[topic]
     header |= {name: kind(getattr(item, name)) for name, kind in fields.items()}
     return pack(topic, header, {name: getattr(item, name) for name in arrays})
 
 
-def read_block(message: Message) -> Span:
+def read_block(message: Message) -> Any:
+    """A Gap, or the topic's own kind of block."""
     field = message.field
     span: dict[str, Any] = {
         "run": field("run", str),
@@ -132,14 +136,8 @@ def read_block(message: Message) -> Span:
         cause: Any = field("gap", str)
         return Gap(**span, cause=cause if cause in _GAP_CAUSES else "source")
     if message.topic == "causal":
-        return CausalBlock(
-            **span,
-            **{name: field(name, int) for name in _LAYOUTS["filtered"][2]},  # type: ignore[arg-type]
-            states=message.array("states"),
-            targets=tuple(field("targets", list)),
-            sample_rate_hz=field("sample_rate_hz", float),
-            fingerprint=field("fingerprint", str),
-        )
+        span["targets"] = tuple(field("targets", list))
+        span |= {"sample_rate_hz": field("sample_rate_hz", float), "fingerprint": field("fingerprint", str)}
     if message.topic not in _LAYOUTS:
         raise BadMessage("foreign", f"a message has the unknown topic {message.topic[:40]!r}")
     block, arrays, fields = _LAYOUTS[message.topic]

@@ -1,7 +1,9 @@
 """Sockets with the options and the keys that every link needs."""
 
 import errno
+import math
 import socket as net
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ _ZERO_COPY_BYTES = 1 << 18
 """Below this, copying a frame costs less than being told when it has been sent."""
 _MOST_INBOUND_BYTES = 1 << 23
 _MORE, _NOBLOCK = int(zmq.SNDMORE), int(zmq.NOBLOCK)
+_IN, _OUT = int(zmq.POLLIN), int(zmq.POLLOUT)
 
 
 class Sockets:
@@ -35,7 +38,7 @@ class Sockets:
     def encrypted(self) -> bool:
         return self._pair is not None
 
-    def server(self, kind: int, address: str, *, own_key_only: bool = False, **options: int) -> Socket:
+    def server(self, kind: int, address: str, *, own_key_only: bool = False, **options: Any) -> Socket:
         socket = self._socket(kind, {"maxmsgsize": _MOST_INBOUND_BYTES, **options})
         # A domain also turns off ZeroMQ's oldest protocol, which has no greeting and so could be spoken by a
         # web page inside an HTTP request.
@@ -50,7 +53,7 @@ class Sockets:
         return socket
 
     def client(
-        self, kind: int, *addresses: str, server_key_file: Path | None = None, **options: int
+        self, kind: int, *addresses: str, server_key_file: Path | None = None, **options: Any
     ) -> Socket:
         socket = self._socket(kind, options)
         if self._pair:
@@ -62,7 +65,7 @@ class Sockets:
         return socket
 
     def close(self, linger_s: float | None = 0.0) -> None:
-        """Waits that long for what has not been sent yet; None is for as long as a peer is there to take it."""
+        """Waits that long for what has not been sent yet; None is for as long as a peer takes it."""
         for socket in self._opened:
             socket.close(linger=-1 if linger_s is None else round(linger_s * 1000))
         if self._authenticator:
@@ -117,7 +120,7 @@ class Subscriptions:
         """Returns those that were just asked for."""
         asked = []
         while frames := receive(self._socket):
-            event = bytes(frames[0])
+            event = frames[0].bytes
             if event[:1] == b"\x01":
                 self.prefixes.add(event[1:])
                 asked.append(event[1:])
@@ -164,6 +167,12 @@ def receive(socket: Socket) -> list[zmq.Frame] | None:
     while frames[-1].more:
         frames.append(socket.recv(copy=False))
     return frames
+
+
+def poll(inputs: Iterable[Any], timeout_s: float, outputs: Iterable[Socket] = ()) -> list[Any]:
+    """The sockets and file descriptors among `inputs` that can be read, and the `outputs` with room."""
+    wanted = [(source, _IN) for source in inputs] + [(socket, _OUT) for socket in outputs]
+    return [source for source, _ in zmq.zmq_poll(wanted, max(0, math.ceil(timeout_s * 1000)))]
 
 
 def bind_error(address: str, number: int | None, reason: str | None) -> InputError:

@@ -39,6 +39,8 @@ class ServiceStatus:
     samples_per_s: float
     load: float
     """Processor time over wall time: 1 is a whole core."""
+    cpu_s: float
+    """Processor time used."""
     data_age_s: float | None
     """Since samples last arrived here. None before the first."""
     queued_bytes: int

@@ -1,0 +1,152 @@
+"""`trajcov watch`, `status`, `reload`, `reset` and `keys`: looking at and steering a running system."""
+
+import json
+import time
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from trajcov_stream.errors import InputError
+
+from .live import require_positive
+from .options import AsJson, ConfigFile, Overrides, configuration, console, print_json
+
+_ANSWER_S = 3.0
+_CONNECTION_SECTIONS = ("bus.", "security.")
+
+
+def register(app: typer.Typer) -> None:
+    for command in (watch, status, reload, reset, keys):
+        app.command()(command)
+
+
+def watch(
+    seconds: Annotated[float | None, typer.Option(metavar="N", help="End after this long.")] = None,
+    config: ConfigFile = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show a running system until Ctrl-C. With --json, print its current estimate and end."""
+    from trajcov_stream.wire.feed import Feed
+
+    from ..dashboard import Dashboard
+    from ..signals import StopSignals
+    from ..terminal import estimate_view
+
+    require_positive("--seconds", seconds)
+    settings, stop, output = configuration(config, overrides), StopSignals(), console(as_json)
+    at_once = as_json and not seconds
+    deadline = time.monotonic() + (2 * _ANSWER_S if at_once else seconds or float("inf"))
+    with (
+        Feed(settings, ["estimate", "status"], latest=True) as feed,
+        Dashboard(output, "Ctrl-C ends") as board,
+    ):
+        while not stop.count and time.monotonic() < deadline and not (at_once and board.estimate):
+            if message := feed.receive(0.25):
+                board.take(message)
+            if not at_once:
+                board.refresh()
+    if board.estimate is None:
+        why = (
+            "no data has arrived yet"
+            if board.statuses
+            else "no service answers with these [bus] settings and keys"
+        )
+        console(True).print(f"trajcov: there is no estimate: {why}", soft_wrap=True)
+        raise typer.Exit(1)
+    if note := board.staleness():
+        output.print(note)
+    if as_json:
+        print_json(board.estimate)
+    else:
+        output.print(estimate_view(board.estimate))
+
+
+def status(
+    service: Annotated[
+        str | None,
+        typer.Argument(metavar="[NAME]", help="ingest, kalman, smoother or spectral. Default: all."),
+    ] = None,
+    config: ConfigFile = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show each service's throughput, losses and alerts. Exits 1 if one does not answer."""
+    from trajcov_stream.wire.addresses import SERVICES
+    from trajcov_stream.wire.feed import gather_statuses
+
+    if service not in (None, *SERVICES):
+        raise InputError(f"the services with a status are {', '.join(SERVICES)}; the monitor has /healthz")
+    names = (service,) if service else SERVICES
+    found = gather_statuses(configuration(config, overrides), names, _ANSWER_S)
+    if as_json:
+        print_json({name: found.get(name) for name in names})
+    else:
+        from ..dashboard import alert_lines, services_table
+
+        console().print(services_table(found, names), *alert_lines(found), sep="\n")
+    if len(found) < len(names):
+        raise typer.Exit(1)
+
+
+def reload(config: ConfigFile = None, overrides: Overrides = None, as_json: AsJson = False) -> None:
+    """Give the running services new analysis settings, from one sample on. The average starts afresh.
+
+    With --config they are the file's. Without it, each --set changes the running ones.
+    """
+    from trajcov_stream.config import analysis_settings, load_config
+    from trajcov_stream.wire.control import command
+
+    given = overrides or []
+    if config:
+        settings = configuration(config, given)
+    else:
+        connection = [item for item in given if item.lstrip().startswith(_CONNECTION_SECTIONS)]
+        if connection == given:
+            raise InputError(
+                "nothing to reload: give --config FILE.toml, or a change such as --set model.f_eff_hz=280"
+            )
+        running = command(configuration(None, connection), "ingest", "settings")["settings"]
+        settings = load_config(None, given, base=json.loads(running))
+    reply = command(settings, "ingest", "reload", settings=json.dumps(analysis_settings(settings)))
+    if as_json:
+        print_json(reply)
+    elif reply["changed"]:
+        changed = ", ".join(reply["changed"])
+        console().print(f"Reloaded from sample {reply['sample_index']:,}. Changed: {changed}", soft_wrap=True)
+    else:
+        console().print(
+            "The analysis settings are the same, so the average goes on. Other keys need a restart."
+        )
+
+
+def reset(config: ConfigFile = None, overrides: Overrides = None, as_json: AsJson = False) -> None:
+    """Start the running average afresh."""
+    from trajcov_stream.wire.control import command
+
+    reply = command(configuration(config, overrides), "spectral", "reset")
+    if as_json:
+        print_json(reply)
+    else:
+        console().print(f"The average starts afresh; it held {reply['seconds_discarded']:.6g} s.")
+
+
+def keys(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="Whose keys, such as services or laptop.")],
+    directory: Annotated[Path, typer.Option(metavar="FOLDER", help="Where they go.")] = Path("keys"),
+    config: ConfigFile = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+) -> None:
+    """Make a CURVE key pair: NAME.key to hand out, and NAME.key_secret to keep."""
+    from trajcov_stream.wire.keys import make_keys
+
+    configuration(config, overrides)
+    public, secret = make_keys(directory, name)
+    if as_json:
+        print_json({"public_key_file": str(public), "secret_key_file": str(secret)})
+    else:
+        console().print(
+            f"{public}: hand it out\n{secret}: keep it, for security.secret_key_file", soft_wrap=True
+        )

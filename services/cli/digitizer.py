@@ -1,0 +1,137 @@
+"""`trajcov simulate` and `replay`: stand-ins for a digitizer."""
+
+import os
+from collections.abc import Iterator
+from itertools import chain
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from trajcov_stream.errors import InputError
+
+from ..signals import StopSignals
+from .live import Fast, Seconds, Supervised, process_settings, require_positive
+from .options import AsJson, ConfigFile, Overrides, console, print_json, warn
+from .reading import opened, progress_bar, reader_flags, with_progress
+
+if TYPE_CHECKING:
+    from trajcov_stream.blocks import Samples
+    from trajcov_stream.records import ReadOptions
+
+BlockSeconds = Annotated[
+    float | None, typer.Option("--block-s", metavar="S", help="Record in each message. Default: 0.01.")
+]
+_BARE_SUFFIXES = (".bin", ".raw", ".dat")
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(simulate)
+    app.command()(replay)
+
+
+def simulate(
+    seconds: Seconds = None,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="Write .npy, or bare samples (.bin), instead."),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    fast: Fast = False,
+    block_s: BlockSeconds = None,
+    config: ConfigFile = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+    supervised: Supervised = False,
+) -> None:
+    """Act as a digitizer whose record follows the model, or write such a record."""
+    stop = StopSignals()
+    from ..digitizer import block_size, simulated, transmit
+
+    require_positive("--seconds", seconds)
+    require_positive("--block-s", block_s)
+    settings, _ = process_settings("simulate", config, overrides, supervised)
+    rate_hz, paced = settings.source.sample_rate_hz, not (fast or output)
+    count = None if seconds is None else max(1, round(seconds * rate_hz))
+    block = block_size(rate_hz, block_s, paced)
+    blocks = simulated(settings, count, block)
+    if output is None:
+        count = transmit(settings, blocks, stop, block=block, paced=paced, waits=fast)
+    elif count is None:
+        raise InputError("--output needs --seconds")
+    else:
+        _write(output, blocks, count, force, stop)
+    if not supervised:
+        _report(count, rate_hz, output, as_json)
+
+
+@reader_flags
+def replay(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recorded file.")],
+    fast: Fast = False,
+    block_s: BlockSeconds = None,
+    config: ConfigFile = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+    *,
+    reading: "ReadOptions",
+) -> None:
+    """Act as a digitizer that sends a recorded file. It waits for ingest, and nothing is lost."""
+    from trajcov_stream.config import updated
+    from trajcov_stream.records import config_for
+    from trajcov_stream.records.recording import config_with_settings
+
+    from ..digitizer import block_size, replayed, transmit
+
+    require_positive("--block-s", block_s)
+    settings, _ = process_settings("replay", config, overrides, False)
+    record = opened(file, reading)
+    settings, stored_warnings = config_with_settings(record, settings)
+    source = settings.source
+    outputs = len(record.columns) if record.chosen else len(source.used_columns)
+    read_as, warnings = config_for(record, settings, outputs)
+    for message in (*stored_warnings, *warnings):
+        warn(message)
+    rate_hz = read_as.source.sample_rate_hz
+    settings = updated(settings, {"source.sample_rate_hz": rate_hz})
+    items = replayed(with_progress(record), read_as.source, source)
+    block = block_size(rate_hz, block_s, not fast)
+    count = transmit(settings, items, StopSignals(), block=block, paced=not fast, waits=True)
+    _report(count, rate_hz, None, as_json)
+
+
+def _report(count: int, rate_hz: float, file: Path | None, as_json: bool) -> None:
+    if as_json:
+        print_json({"samples": count, "sample_rate_hz": rate_hz, "file": file and str(file)})
+    else:
+        what = f"{count:,} samples, {count / rate_hz:.6g} s at {rate_hz:.10g} Hz"
+        console().print(f"Wrote {file}: {what}" if file else f"Sent {what}", soft_wrap=True)
+
+
+def _write(path: Path, blocks: "Iterator[Samples]", count: int, force: bool, stop: StopSignals) -> None:
+    """Under another name until it is whole."""
+    from numpy.lib import format as npy
+
+    if path.suffix.lower() not in (".npy", *_BARE_SUFFIXES):
+        raise InputError(f"cannot write {path.name}: the name must end in .npy, {', '.join(_BARE_SUFFIXES)}")
+    if path.exists() and not force:
+        raise InputError(f"{path} exists; pass --force to replace it")
+    partial, first = path.with_name(f".{path.name}.{os.getpid()}.partial"), next(blocks)
+    try:
+        with partial.open("wb") as file, progress_bar(path.name, count > 10**7) as advance:
+            if path.suffix.lower() == ".npy":
+                channels = first.values.shape[1]
+                shape = (count, channels) if channels > 1 else (count,)
+                header = {"descr": first.values.dtype.str, "fortran_order": False, "shape": shape}
+                npy.write_array_header_1_0(file, header)
+            for block in chain([first], blocks):
+                if stop.count:
+                    raise typer.Abort
+                file.write(block.values.tobytes())
+                advance(block.stop / count)
+        partial.replace(path)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
+    finally:
+        if partial.exists():
+            partial.unlink()

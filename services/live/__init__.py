@@ -1,0 +1,1 @@
+"""The four services of the pipeline: one socket loop, and the stage that each runs in it."""

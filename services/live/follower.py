@@ -1,0 +1,72 @@
+"""A service after ingest. It takes its analysis settings from the stream, and not from its own file."""
+
+import json
+import logging
+from abc import abstractmethod
+
+import zmq
+
+from trajcov_stream.blocks import Gap
+from trajcov_stream.config import Config
+from trajcov_stream.plan import make_plan
+from trajcov_stream.wire.addresses import SERVICES, connect_address
+from trajcov_stream.wire.connection import NO_RECONNECT, Connection, Ending
+from trajcov_stream.wire.frames import Frames, unpack
+from trajcov_stream.wire.messages import Terms, read_block, with_settings
+from trajcov_stream.wire.sockets import connect
+
+from ..signals import StopSignals
+from .loop import CHAIN_MESSAGES, Service
+
+log = logging.getLogger(__name__)
+
+
+class Follower(Service):
+    def __init__(self, config: Config, restarts: int, stop: StopSignals) -> None:
+        super().__init__(config, restarts, stop)
+        self._upstream = SERVICES[SERVICES.index(self.name) - 1]
+        self._address = connect_address(config.bus, self._upstream, "chain")
+        self._failed_tries = 0
+        self.build()
+        self.input = Connection(
+            lambda: self.sockets.client(zmq.PULL, rcvhwm=CHAIN_MESSAGES, **NO_RECONNECT),
+            lambda socket: connect(socket, self._address),
+        )
+
+    @abstractmethod
+    def build(self) -> None:
+        """Make the stage for `self.plan`."""
+
+    def retire(self) -> None:
+        """The stage is about to be replaced, or the service to end."""
+        if last := self.health.last:
+            self.process(Gap(run=last.run, first=last.stop, count=0, cause="break"))
+
+    def accept(self, frames: Frames) -> None:
+        message = unpack(frames)
+        item, terms = read_block(message), Terms.read(message)
+        if terms.fingerprint != self.terms.fingerprint:
+            self.process_queue()
+            self.retire()
+            self.plan = make_plan(with_settings(self.plan.config, json.loads(terms.settings)))
+            self.build()
+            log.info("using ingest's settings %s from sample %d", terms.fingerprint, item.first)
+        self.terms = terms
+        self.queue.append(item)
+        if self._failed_tries:
+            self._failed_tries = 0
+            self.health.clear("no_upstream")
+
+    def finish(self) -> None:
+        if not self.health.ended:
+            self.retire()
+
+    def disconnected(self, ending: Ending) -> None:
+        self._failed_tries += 1
+        if ending == "rejected" or self._failed_tries > 30:
+            why = (
+                "rejects the connection; do both have the same keys?"
+                if ending == "rejected"
+                else "is not there"
+            )
+            self.health.alert("no_upstream", f"{self._upstream} at {self._address} {why}")

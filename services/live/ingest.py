@@ -1,0 +1,174 @@
+"""From the digitizer's messages to the model's record, in order and with every loss counted."""
+
+import logging
+import math
+import time
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import replace
+
+import zmq
+
+from trajcov_stream.blocks import Gap, Samples
+from trajcov_stream.config import Config, fingerprint
+from trajcov_stream.errors import InputError
+from trajcov_stream.filters import IngestStage
+from trajcov_stream.plan import Plan
+from trajcov_stream.wire.connection import NO_RECONNECT, Connection, Ending
+from trajcov_stream.wire.control import Request
+from trajcov_stream.wire.decoders import make_decoder
+from trajcov_stream.wire.frames import BadMessage, Frames
+from trajcov_stream.wire.messages import NOTICE, Terms
+from trajcov_stream.wire.sockets import Socket, Sockets, connect, source_security
+
+from ..signals import StopSignals
+from ..storage import Recorder, StorageState
+from .loop import Service
+from .rate import RateMeter
+from .reloading import changed_keys, recalled, reloaded_plan
+
+log = logging.getLogger(__name__)
+
+_SILENCE_S = 3.0
+_GAP_WORDS = {
+    "source": "the digitizer's counter skipped {:,} samples",
+    "not_finite": "samples are NaN or infinite, and are left out",
+    "clipped": "samples are clipped, and are left out",
+    "constant": "the input is stuck at one value, and is left out",
+}
+
+
+class Ingest(Service):
+    name = "ingest"
+    passes_on = "samples"
+    drain_wait_s = 0.4
+
+    def __init__(self, config: Config, restarts: int, stop: StopSignals, *, recall: bool = False) -> None:
+        configured = fingerprint(config)
+        config = recalled(config) if recall else config
+        super().__init__(config, restarts, stop)
+        self.terms = Terms.of(config, configured)
+        self._source, self._stage = config.source, IngestStage(self.plan)
+        self._decoder, self._rate = (
+            make_decoder(config.source, self.health),
+            RateMeter(self.plan.sample_rate_hz),
+        )
+        self._recorder = Recorder(config)
+        self._source_sockets = Sockets(source_security(config.security))
+        self._checker = ThreadPoolExecutor(1)
+        self._reload: tuple[Request, Future[Plan]] | None = None
+        self._message_at = time.monotonic()
+        self._silent = False
+        self.input = Connection(self._open_source, lambda socket: connect(socket, self._source.endpoint))
+
+    def _open_source(self) -> Socket:
+        source = self._source
+        socket = self._source_sockets.client(
+            zmq.SUB if source.socket == "sub" else zmq.PULL,
+            server_key_file=self.plan.config.security.source_key_file,
+            maxmsgsize=math.ceil(source.max_message_mb * 1e6),
+            rcvhwm=16,
+            **NO_RECONNECT,
+        )
+        if source.socket == "sub":
+            socket.subscribe("" if source.format == "trajcov" else source.topic or "")
+            if source.format != "trajcov":
+                socket.subscribe(NOTICE)
+        return socket
+
+    def accept(self, frames: Frames) -> None:
+        items = self._decoder.decode(frames, time.time())
+        self.queue.extend(items)
+        self._message_at = time.monotonic()
+        if self._silent:
+            self._silent = False
+            self.health.clear("no_data")
+            log.info("messages are arriving")
+        if self.terms.waits != self._decoder.waits and items:
+            self.terms = replace(self.terms, waits=self._decoder.waits)
+        if items and not self._decoder.states_rate:
+            self._rate.add(sum(item.count for item in items), self._message_at)
+
+    def process(self, item: Samples | Gap) -> None:
+        self._recorder.write(item)
+        for out in self._stage.push(item):
+            self.pass_on(out)
+            self.publish("samples", out)
+            if isinstance(out, Gap) and out.cause in _GAP_WORDS:
+                code = "lost_samples" if out.cause == "source" else out.cause
+                self.health.alert(code, _GAP_WORDS[out.cause].format(out.count))
+
+    def disconnected(self, ending: Ending) -> None:
+        source = self._source
+        if ending == "oversize":
+            words = f"a message over source.max_message_mb = {source.max_message_mb:g} was refused"
+            self.health.bad_message(BadMessage("oversize", words))
+        elif ending == "rejected":
+            self.health.alert(
+                "source_rejected",
+                f"{source.endpoint} is not a ZeroMQ {'PUB' if source.socket == 'sub' else 'PUSH'} socket, or "
+                "wants other keys; check source.socket",
+            )
+        if ending in ("closed", "oversize"):
+            self.queue.extend(self._decoder.disconnected())
+            self._rate.restart()
+
+    def finish(self) -> None:
+        self.queue.extend(self._decoder.end())
+        self.process_queue()
+        self._recorder.close()
+
+    def housekeeping(self, idle: bool) -> float:
+        assert self.outbox
+        if self.outbox.holding_back:
+            self._rate.restart()
+            self._message_at = time.monotonic()
+        elif time.monotonic() - self._message_at > _SILENCE_S and not self.health.ended:
+            self._silent = True
+            state = "it is connected" if self.input.established else "nothing listens there"
+            self.health.alert("no_data", f"no data from {self._source.endpoint}; {state}")
+        elif measured_hz := self._rate.measured_hz:
+            self.health.alert(
+                "rate_mismatch",
+                f"samples arrive at {measured_hz:.4g} a second, but source.sample_rate_hz is "
+                f"{self.plan.sample_rate_hz:.7g}; check it, source.dtype and source.channels",
+            )
+        if self._reload and self._reload[1].done():
+            self._switch(*self._reload)
+            self._reload = None
+        return 0.02 if self._reload else math.inf
+
+    def command(self, request: Request) -> None:
+        if request.message.topic == "settings":
+            request.reply(settings=self.terms.settings, fingerprint=self.terms.fingerprint)
+        elif request.message.topic != "reload":
+            super().command(request)
+        elif self._reload:
+            request.reply(error="another reload is being checked; try again")
+        else:
+            # The check takes a good part of a second, for which the causal state must not wait.
+            settings = str(request.message.header.get("settings"))
+            self._reload = request, self._checker.submit(reloaded_plan, self.plan.config, settings)
+
+    def storage(self) -> dict[str, StorageState]:
+        return {"recording": self._recorder.state} if self.plan.config.storage.record else {}
+
+    def _switch(self, request: Request, checked: Future[Plan]) -> None:
+        if error := checked.exception():
+            why = str(error) if isinstance(error, InputError) else repr(error)
+            log.warning("a reload is refused: %s", why)
+            request.reply(error=f"{why}. The running settings stay in use")
+            return
+        plan, last, sequencer = checked.result(), self.health.last, self._decoder.sequencer
+        run, index = (last.run, last.stop) if last else (sequencer.run, sequencer.position)
+        changed = changed_keys(self.plan.config, plan.config)
+        if changed:
+            self.plan, self._stage = plan, IngestStage(plan)
+            self.terms = replace(
+                Terms.of(plan.config, self.terms.configured_fingerprint), waits=self.terms.waits
+            )
+            self._recorder.reconfigure(plan.config)
+            # This carries the settings down the chain even while the digitizer is silent.
+            self.process(Gap(run=run, first=index, count=0, cause="break"))
+            self.publish_status()
+            log.info("reloaded from sample %d: %s", index, ", ".join(changed))
+        request.reply(changed=changed, fingerprint=plan.fingerprint, run=run, sample_index=index)

@@ -1,0 +1,228 @@
+"""The socket loop that every service runs."""
+
+import logging
+import math
+import time
+from abc import ABC, abstractmethod
+from collections import deque
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import zmq
+
+from trajcov_stream.blocks import Span
+from trajcov_stream.config import Config, analysis_settings, fingerprint
+from trajcov_stream.plan import make_plan
+from trajcov_stream.wire.addresses import OFFSETS, SERVICES, bind_address
+from trajcov_stream.wire.connection import Connection, Ending
+from trajcov_stream.wire.control import ControlServer, Request
+from trajcov_stream.wire.frames import BadMessage, Frames
+from trajcov_stream.wire.messages import Terms, pack_block, pack_status
+from trajcov_stream.wire.sockets import Sockets, Subscriptions, poll, receive, send
+
+from ..signals import StopSignals
+from .health import Health
+from .merging import block_samples, next_block
+from .outbox import Outbox
+
+if TYPE_CHECKING:
+    from ..storage import StorageState
+
+log = logging.getLogger(__name__)
+
+CHAIN_MESSAGES = 8
+"""What each end of a link holds inside ZeroMQ."""
+_STATUS_S = 0.5
+_BATCH_MESSAGES = 256
+_GIVE_UP_S = 5.0
+"""At the end, how long the next service may take nothing before what is queued for it is given up."""
+
+
+class Service(ABC):
+    """Reads `input` into a queue, hands bounded blocks to `process`, and publishes its status.
+
+    Nothing here blocks but the poll, so commands and the status go on while the source is held back.
+    """
+
+    name: ClassVar[str]
+    passes_on: ClassVar[str | None] = None
+    """The topic of the blocks for the next service."""
+    drain_wait_s: ClassVar[float] = 1.0
+    """After a signal, the input counts as drained once this long has been spent waiting for it."""
+    input: Connection
+
+    def __init__(self, config: Config, restarts: int, stop: StopSignals) -> None:
+        self.health, self.stop = Health(self.name, restarts), stop
+        self.plan = make_plan(config)
+        self.terms = Terms.of(config, fingerprint(config))
+        self.queue: deque[Span] = deque()
+        self.sockets, bus = Sockets(config.security), config.bus
+        if not self.sockets.encrypted and not bus.bind.startswith(("127.", "localhost")):
+            log.warning("listening on %s without CURVE keys, so anyone there can read the data", bus.bind)
+        self.observers = self.sockets.server(
+            zmq.XPUB, bind_address(bus, self.name, "observers"), sndhwm=64, xpub_verbose=1
+        )
+        self.subscriptions = Subscriptions(self.observers)
+        self.control = (
+            ControlServer(self.sockets, config, self.name) if (self.name, "control") in OFFSETS else None
+        )
+        self.outbox = None
+        if self.passes_on:
+            address = bind_address(bus, self.name, "chain")
+            socket = self.sockets.server(zmq.PUSH, address, own_key_only=True, sndhwm=CHAIN_MESSAGES)
+            patience_s = bus.patience_s if self.name == "kalman" else math.inf
+            receiver = SERVICES[SERVICES.index(self.name) + 1]
+            self.outbox = Outbox(
+                socket, self.passes_on, receiver, bus.queue_mb * 1e6, patience_s, self.health
+            )
+        self._status_due = 0.0
+        self._drain_bytes = 2 * bus.queue_mb * 1e6 + 64e6
+        self._drain_s = self.drain_wait_s
+
+    @abstractmethod
+    def accept(self, frames: Frames) -> None:
+        """Put what a message holds on the queue."""
+
+    @abstractmethod
+    def process(self, item: Any) -> None: ...
+
+    @abstractmethod
+    def finish(self) -> None:
+        """Hand on what the stage still holds."""
+
+    @abstractmethod
+    def disconnected(self, ending: Ending) -> None: ...
+
+    def housekeeping(self, idle: bool) -> float:
+        """Called on every turn. Returns how long it can be left, in seconds."""
+        return math.inf
+
+    def command(self, request: Request) -> None:
+        request.reply(error=f"{self.name} has no command {request.message.topic[:40]!r}")
+
+    def subscribed(self, prefix: bytes) -> None:
+        if b"status".startswith(prefix):
+            self._status_due = 0.0
+
+    def storage(self) -> "dict[str, StorageState]":
+        return {}
+
+    def publish(self, topic: str, item: Span, **extra: Any) -> None:
+        """For observers, if there are any."""
+        if self.subscriptions.wanted(topic):
+            header = {
+                "fingerprint": self.terms.fingerprint,
+                "sample_rate_hz": self.plan.sample_rate_hz,
+                **extra,
+            }
+            send(self.observers, pack_block(topic, item, header))
+
+    def pass_on(self, item: Span) -> None:
+        assert self.outbox
+        self.outbox.put(item, self.terms)
+
+    def publish_status(self) -> None:
+        self._status_due = time.monotonic() + _STATUS_S
+        if self.subscriptions.wanted("status"):
+            queued, settings = self.outbox.bytes if self.outbox else 0, analysis_settings(self.plan.config)
+            send(
+                self.observers, pack_status(self.health.status(self.terms, settings, queued, self.storage()))
+            )
+
+    def run(self) -> None:
+        try:
+            idle = True
+            while not self._drained():
+                idle = self._turn(idle)
+            self.process_queue()
+            self.finish()
+            while self.outbox and self.outbox.pending and not self._given_up():
+                self.outbox.socket.poll(100, zmq.POLLOUT)
+                self.outbox.flush()
+            self.publish_status()
+            self.observers.close(linger=500)
+        finally:
+            self.input.close()
+            self.sockets.close(_GIVE_UP_S)
+
+    def process_queue(self) -> None:
+        while self.queue:
+            self._process_block()
+
+    def _process_block(self) -> None:
+        item = next_block(self.queue, block_samples(self.plan))
+        self.health.handled(item)
+        self.process(item)
+
+    def _given_up(self) -> bool:
+        assert self.outbox and self.stop.at
+        return self.stop.count > 1 or time.monotonic() - max(self.outbox.moved_at, self.stop.at) > _GIVE_UP_S
+
+    def _drained(self) -> bool:
+        if not self.stop.count:
+            return False
+        if self.stop.count > 1 or (self.outbox and self.outbox.holding_back and self._given_up()):
+            return True
+        return not self.queue and (self._drain_s <= 0 or self._drain_bytes <= 0)
+
+    def _turn(self, was_idle: bool) -> bool:
+        """Returns whether there was no data to work on."""
+        wait_s = self.housekeeping(was_idle)
+        if time.monotonic() >= self._status_due:
+            self.publish_status()
+        working = not (self.outbox and self.outbox.holding_back)
+        reading = working and not self.queue
+        due = min(self._status_due, self.input.due or math.inf) if reading else self._status_due
+        wait_s = 0 if working and self.queue else min(wait_s, due - time.monotonic())
+        ready = self._poll(reading, min(wait_s, self._drain_s) if self.stop.count and reading else wait_s)
+
+        if self.observers in ready:
+            for prefix in self.subscriptions.update():
+                self.subscribed(prefix)
+        if self.outbox and self.outbox.socket in ready:
+            self.outbox.flush()
+        if self.input.socket in ready:
+            self._read()
+        idle = not (working and self.queue)
+        if not idle:
+            self._process_block()
+        if self.control and self.control.socket in ready:
+            for request in self.control.requests():
+                self.command(request)
+        if self.input.events in ready:
+            self.input.read_events()
+        if reading and idle and (ending := self.input.renew()):
+            self.disconnected(ending)
+            if self.stop.count:
+                self._drain_s = 0
+        return idle
+
+    def _poll(self, reading: bool, wait_s: float) -> list[Any]:
+        inputs = [self.observers, self.input.events, self.stop.descriptor]
+        inputs += [self.input.socket] * reading + ([self.control.socket] if self.control else [])
+        outputs = [self.outbox.socket] if self.outbox and self.outbox.pending else []
+        stopping, start = self.stop.count, time.monotonic()
+        ready = poll(inputs, wait_s, outputs)
+        if stopping and reading:
+            self._drain_s -= time.monotonic() - start
+        if self.stop.descriptor in ready:
+            self.stop.acknowledge()
+        return ready
+
+    def _read(self) -> None:
+        """All that is waiting, up to a block's worth: a service that is behind works in larger steps."""
+        room = block_samples(self.plan)
+        for _ in range(_BATCH_MESSAGES):
+            if (frames := receive(self.input.socket)) is None:
+                return
+            self.health.messages += 1
+            if self.stop.count:
+                self._drain_bytes -= max(1000, sum(map(len, frames)))
+            before = len(self.queue)
+            try:
+                self.accept(frames)
+            except BadMessage as fault:
+                self.health.bad_message(fault)
+            if len(self.queue) > before:
+                room -= self.queue[-1].count
+                if room < self.queue[-1].count:
+                    return

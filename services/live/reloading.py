@@ -1,0 +1,69 @@
+"""New analysis settings for a running system: checking them, and keeping them when ingest restarts."""
+
+import json
+import logging
+from typing import Any
+
+from trajcov_stream.config import Config, analysis_settings, fingerprint
+from trajcov_stream.errors import InputError
+from trajcov_stream.plan import Plan, make_plan
+from trajcov_stream.wire.addresses import SERVICES
+from trajcov_stream.wire.feed import gather_statuses
+from trajcov_stream.wire.messages import with_settings
+
+log = logging.getLogger(__name__)
+
+_RECALL_S = 1.0
+
+
+def checked_plan(config: Config) -> Plan:
+    """Raises InputError for settings that any of the services would refuse."""
+    from trajcov_stream.statistics import SpectralStage
+
+    return SpectralStage(make_plan(config)).plan
+
+
+def reloaded_plan(running: Config, settings_json: str) -> Plan:
+    try:
+        settings = json.loads(settings_json)
+    except (ValueError, RecursionError):
+        settings = None
+    if not isinstance(settings, dict):
+        raise InputError("the settings are not a JSON object")
+    config = with_settings(running, settings)
+    for key in ("sample_rate_hz", "channels"):
+        if (new := getattr(config.source, key)) != (old := getattr(running.source, key)):
+            raise InputError(
+                f"source.{key} would change from {old:.10g} to {new:.10g}, which needs a restart; "
+                "give reload the same --config and --set as the running system"
+            )
+    return checked_plan(config)
+
+
+def changed_keys(old: Config, new: Config) -> list[str]:
+    before, after = _flat(analysis_settings(old)), _flat(analysis_settings(new))
+    return sorted(key for key in before.keys() | after.keys() if before.get(key) != after.get(key))
+
+
+def recalled(config: Config) -> Config:
+    """What a reload gave an earlier ingest with this same configuration, as the other services know it.
+
+    So a crash does not bring the old model back, while an edited file or a restart of everything counts.
+    """
+    answers = gather_statuses(config, SERVICES[1:], _RECALL_S)
+    own = fingerprint(config)
+    for status in (answers[name] for name in SERVICES[1:] if name in answers and answers[name].run):
+        if status.configured_fingerprint != own or status.fingerprint == own:
+            break
+        log.warning(
+            "going on with the reloaded settings %s, which %s still has", status.fingerprint, status.service
+        )
+        return with_settings(config, status.settings)
+    return config
+
+
+def _flat(tables: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat: dict[str, Any] = {}
+    for key, value in tables.items():
+        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat

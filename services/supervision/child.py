@@ -1,0 +1,94 @@
+"""One supervised process."""
+
+import os
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+
+from trajcov_stream.config import Config
+
+from . import handover
+
+CRASH_LIMIT, CRASH_WINDOW_S = 5, 60.0
+_FIRST_DELAY_S = 0.1
+
+
+class Child:
+    def __init__(self, name: str, arguments: list[str]) -> None:
+        self.name, self._arguments = name, arguments
+        self.restarts = 0
+        self.restart_at: float | None = None
+        self._deaths: list[float] = []
+        self._process: subprocess.Popen[bytes] | None = None
+        self._line = b""
+
+    @property
+    def pid(self) -> int | None:
+        return self._process.pid if self._process else None
+
+    @property
+    def descriptor(self) -> int | None:
+        """Of its standard error, which also ends when it does."""
+        return self._process.stderr.fileno() if self._process and self._process.stderr else None
+
+    def start(self) -> None:
+        """It imports what it needs, and then waits for `configure`."""
+        self.restart_at = None
+        self._process = subprocess.Popen(
+            # -P: a folder in the working directory must not stand in for one of our packages.
+            [sys.executable, "-P", "-m", "trajcov_services", *self._arguments, "--supervised"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.PIPE,
+            # Ctrl-C then reaches only the supervisor, which stops the children in the order of the data.
+            start_new_session=True,
+        )
+
+    def configure(self, config: Config) -> None:
+        if self._process and self._process.stdin:
+            with suppress(BrokenPipeError):
+                self._process.stdin.write(handover.encode(config, self.restarts))
+                self._process.stdin.flush()
+
+    def signal(self, number: int) -> None:
+        if self._process:
+            self._process.send_signal(number)
+
+    def read(self) -> tuple[list[str], int | None]:
+        """The lines that it has written, and its exit status if it has ended."""
+        assert self.descriptor is not None
+        data = os.read(self.descriptor, 1 << 16)
+        *lines, self._line = (self._line + data).split(b"\n")
+        return [line.decode(errors="replace") for line in lines], None if data else self._reap()
+
+    def plan_restart(self) -> bool:
+        """False for a crash loop."""
+        now = time.monotonic()
+        self._deaths = [*(at for at in self._deaths if now - at < CRASH_WINDOW_S), now]
+        if len(self._deaths) >= CRASH_LIMIT:
+            return False
+        self.restart_at = now + _FIRST_DELAY_S * 2 ** (len(self._deaths) - 1)
+        self.restarts += 1
+        return True
+
+    def kill(self) -> None:
+        if self._process:
+            self._process.kill()
+            self._reap()
+
+    def _reap(self) -> int:
+        process, self._process, self._line = self._process, None, b""
+        assert process and process.stdin and process.stderr
+        status = process.wait()
+        with suppress(BrokenPipeError):
+            process.stdin.close()
+        process.stderr.close()
+        return status
+
+
+def how_it_ended(status: int) -> str:
+    if status < 0:
+        return f"was killed ({signal.strsignal(-status) or -status})"
+    return f"ended with status {status}"
