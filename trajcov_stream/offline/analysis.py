@@ -71,7 +71,6 @@ def run_analysis(
         fitted_to_record=fitted,
         trim=selection.trim,
         warnings=(
-            *(warning for file in selection.files for warning in file.record.warnings),
             *selection.warnings,
             *([FITTED] if fitted else []),
             *_warnings(plan, estimate, records, combined),

@@ -13,7 +13,7 @@ _STEPS = 2**16
 
 def digest(record: Record, source: Source) -> str:
     """From whether each of the first steps of the first used channel goes up or down, so only the start is read."""
-    channel = source.use_channels[0] if source.use_channels else 0
+    channel = source.used_columns[0]
     rises, previous = np.empty(0, dtype=bool), np.nan
     for item in record.chunks():
         if not isinstance(item, Samples) or not item.count:

@@ -4,8 +4,12 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ..errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def check_outputs(outputs: Sequence[Path], inputs: Sequence[Path], force: bool) -> None:
@@ -53,3 +57,9 @@ def write_file(path: Path, content: str | bytes) -> None:
     with replacing(path) as partial:
         # A file's name need not be valid Unicode, and may be quoted in the content.
         partial.write_bytes(content.encode(errors="replace") if isinstance(content, str) else content)
+
+
+def write_figure(path: Path, figure: "Figure") -> None:
+    from ..plots.style import figure_format, rendered
+
+    write_file(path, rendered(figure, figure_format(path)))

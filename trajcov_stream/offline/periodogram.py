@@ -29,7 +29,7 @@ class RecordSpectrum:
 
 def used_volts(values: Array, source: Source) -> Array:
     """The channels that the model sees, with NaN for samples that are clipped or not numbers."""
-    raw = values[:, list(source.use_channels)] if source.use_channels else values
+    raw = values[:, list(source.used_columns)] if source.use_channels else values
     volts = np.multiply(raw, source.volts_per_count, dtype=np.float64)
     low, high = -_ABSURD_VOLTS, _ABSURD_VOLTS
     if source.clip_volts:
@@ -48,7 +48,7 @@ class Periodogram:
 
     def __init__(self, source: Source, segment_samples: int) -> None:
         self._rate_hz, self._window = source.sample_rate_hz, hann(segment_samples)
-        channels = len(source.use_channels) if source.use_channels else source.channels
+        channels = len(source.used_columns)
         self._buffer = np.empty((channels, segment_samples))
         self._power, self._means = np.zeros((channels, segment_samples // 2 + 1)), np.zeros(channels)
         self._filled = self._segments = 0

@@ -1,7 +1,7 @@
 """Which record is analysed under which settings, checked before any long pass over it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -10,6 +10,7 @@ from ..errors import InputError
 from ..model import build_model
 from ..plan import Plan, make_plan
 from ..records import Record, config_for
+from ..records.recording import config_with_settings
 from .digest import digest
 from .intervals import Interval, Piece, pieces_of
 from .trimming import least_samples
@@ -31,7 +32,6 @@ class Selection:
     files: tuple[Selected, ...]
     trim: float
     warnings: tuple[str, ...]
-    """Without the records' own."""
 
     @property
     def plan(self) -> Plan:
@@ -39,17 +39,27 @@ class Selection:
 
 
 def select(
-    records: Sequence[Record], config: Config, intervals: Sequence[Sequence[Interval]], trim: float
+    records: Sequence[Record],
+    config: Config,
+    intervals: Sequence[Sequence[Interval]],
+    trim: float,
+    warn: Callable[[str], None] = lambda message: None,
 ) -> Selection:
-    """`intervals` has a list for each record, and `trim` is the fraction left out at each end of a piece."""
+    """`intervals` has a list for each record, and `trim` is the fraction left out at each end of a piece.
+
+    `warn` hears of this step's warnings at once, since one may explain a refusal that follows.
+    """
     if not 0 <= trim < 0.5:
         raise InputError(f"trim is the fraction left out at each end, from 0 to under 0.5, not {trim:g}")
     files: list[Selected] = []
-    warnings: list[str] = []
+    warnings = [message for record in records for message in record.warnings]
     for record, wanted in zip(records, intervals, strict=True):
+        known = len(warnings)
         settings = _configured(record, config, warnings)
         if files:
             settings = _matched(record, settings, files[0], warnings)
+        for message in warnings[known:]:
+            warn(message)
         same = files and fingerprint(settings) == files[0].plan.fingerprint
         plan = files[0].plan if same else make_plan(settings)
         pieces = pieces_of(record, wanted, plan.sample_rate_hz)
@@ -73,8 +83,9 @@ def needed_words(plan: Plan, trim: float) -> str:
 
 
 def _configured(record: Record, config: Config, warnings: list[str]) -> Config:
+    config, replaced = config_with_settings(record, config)
     config, more = config_for(record, config, build_model(config.model).outputs)
-    warnings += more
+    warnings += [*replaced, *more]
     return config
 
 

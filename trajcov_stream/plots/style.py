@@ -1,10 +1,10 @@
 """One look for every figure: journal column widths, colours that survive colour blindness, embedded fonts.
 
-    @styled()
-    def some_figure(...) -> Figure:
-        figure = new_figure(COLUMN_IN, 2.4)
-        figure.subplots().set_xlabel(plain(users_text))
-        return figure
+@styled()
+def some_figure(...) -> Figure:
+    figure = new_figure(COLUMN_IN, 2.4)
+    figure.subplots().set_xlabel(plain(users_text))
+    return figure
 """
 
 import io

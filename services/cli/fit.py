@@ -1,0 +1,110 @@
+"""`trajcov fit`: a model and its settings from a recorded file."""
+
+import shlex
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from trajcov_stream.errors import InputError
+
+from .options import AsJson, ConfigFile, Overrides, configuration, console, print_json, warn
+from .reading import opened, progress_bar, reader_flags
+
+if TYPE_CHECKING:
+    from rich.console import Console
+
+    from trajcov_stream.offline.fitting import Fit
+    from trajcov_stream.records import ReadOptions
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(fit)
+
+
+@reader_flags
+def fit(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A recorded file.")],
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", metavar="FILE.toml", help="Write the configuration. Default: print it."
+        ),
+    ] = None,
+    config: ConfigFile = None,
+    overrides: Overrides = None,
+    as_json: AsJson = False,
+    modes: Annotated[
+        int | None, typer.Option(metavar="N", help="Default: all that stand out, up to 8.")
+    ] = None,
+    span: Annotated[
+        str | None,
+        typer.Option("--range", metavar="LOW:HIGH", help="Where to look, in Hz. Default: everywhere."),
+    ] = None,
+    target: Annotated[
+        float | None,
+        typer.Option(metavar="HZ", help="Analyse the mode nearest this. Default: the strongest."),
+    ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE.pdf", help="Draw the fit, as .pdf or .png.")
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace outputs that exist.")] = False,
+    *,
+    reading: "ReadOptions",
+) -> None:
+    """Fit thermal modes and a noise floor to a file, and write a configuration for `trajcov analyze`."""
+    from trajcov_stream.offline.fitting import fit_record
+    from trajcov_stream.offline.outputs import check_outputs, write_figure, write_file
+
+    settings, range_hz = configuration(config, overrides), _parse_range(span)
+    if plot:
+        from trajcov_stream.plots.style import figure_format
+
+        figure_format(plot)
+    check_outputs([*filter(None, (output, plot))], [*filter(None, (file, config))], force)
+    record = opened(file, reading)
+    with progress_bar("Fitting") as advance:
+        result = fit_record(
+            record, settings, modes=modes, range_hz=range_hz, target_hz=target, progress=advance, warn=warn
+        )
+    if output:
+        write_file(output, result.to_toml())
+    if plot:
+        write_figure(plot, result.plot())
+    # Without --output, standard output is the configuration alone, so that it can be redirected.
+    out = console(as_json or not output)
+    _show(result, out)
+    if as_json:
+        print_json(result.to_dict())
+    elif not output:
+        print(result.to_toml(), end="")
+    if output:
+        command = shlex.join(
+            ["trajcov", "analyze", str(file), "--config", str(output), "--report", "report.html"]
+        )
+        again = "" if reading == type(reading)() else ", with the same flags for reading the file"
+        out.print(f"wrote {output}; next{again}:\n  {command}", soft_wrap=True)
+
+
+def _parse_range(text: str | None) -> tuple[float, float] | None:
+    if text is None:
+        return None
+    try:
+        low, high = text.split(":")
+        return float(low or 0), float(high or "inf")
+    except ValueError:
+        raise InputError(f"--range takes LOW:HIGH in Hz, such as 45e3:250e3, not {text!r}") from None
+
+
+def _show(result: "Fit", out: "Console") -> None:
+    from rich.table import Table
+
+    from trajcov_stream.offline.report.render import fit_table
+
+    modes = fit_table(result)
+    table = Table(box=None, pad_edge=False)
+    for i, title in enumerate(modes.header):
+        table.add_column(title, justify="right" if i else "left", overflow="fold")
+    for row in modes.sections[0].rows:
+        table.add_row(*row)
+    out.print(table, modes.sections[0].remark, "")

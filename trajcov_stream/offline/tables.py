@@ -1,0 +1,145 @@
+"""An analysis as tables of plain values, for the page and for CSV alike."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array
+from ..estimate import Estimate
+from .combined import RecordEstimate
+from .result import Analysis
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class _Matrices:
+    value: Array | None
+    error: Array | None
+    calibration_error: Array | None = None
+    total_error: Array | None = None
+    model: Array | None = None
+    model_error: Array | None = None
+
+
+def components(targets: tuple[str, ...]) -> dict[str, tuple[int, int]]:
+    """Each entry of a covariance by name, the diagonal first."""
+    size = len(targets)
+    entries = [(i, i) for i in range(size)] + [(i, j) for i in range(size) for j in range(i + 1, size)]
+    return {targets[i] + targets[j]: (i, j) for i, j in entries}
+
+
+def _estimators(source: Estimate | RecordEstimate, riccati: Array) -> dict[str, _Matrices]:
+    def of(part: Any, **given: Array) -> _Matrices:
+        return _Matrices(**{name: getattr(part, name, None) for name in _Matrices.__annotations__} | given)
+
+    if weighted := source.information_weighted:
+        full = _Matrices(weighted.full_band_value, weighted.full_band_error, model=weighted.full_band_model)
+        return {"information_weighted": of(weighted), "information_weighted_full_band": full}
+    return {
+        "band": of(source.band),
+        "completed": of(source.completed, model=riccati),
+        "full_band": of(source.full_band, model=riccati),
+        "conventional": of(source.conventional),
+    }
+
+
+def _by_component(estimate: Estimate, parts: dict[str, Any]) -> Iterator[Row]:
+    for estimator, matrices in parts.items():
+        for name, entry in components(estimate.targets).items():
+            values = {
+                key: None if matrix is None else matrix[entry] for key, matrix in vars(matrices).items()
+            }
+            yield {"estimator": estimator, "component": name, **values, "unit": estimate.unit}
+
+
+def estimate_rows(analysis: Analysis) -> list[Row]:
+    estimate = analysis.estimate
+    notes = {"full_band": estimate.full_band.reason and f"not fit for use: {estimate.full_band.reason}"}
+    notes["completed"] = "partly from the model"
+    rows = _by_component(estimate, _estimators(estimate, estimate.riccati))
+    return [row | {"note": notes.get(row["estimator"])} for row in rows]
+
+
+def record_rows(analysis: Analysis) -> list[Row]:
+    facts = ("name", "start_s", "stop_s", "seconds_used", "gated_s", "segments", "f_eff_hz", "f_eff_error_hz")
+    return [
+        {"record": number, **{name: getattr(record, name) for name in facts}, **row}
+        for number, record in enumerate(analysis.records, 1)
+        for row in _by_component(analysis.estimate, _estimators(record, analysis.estimate.riccati))
+    ]
+
+
+def combined_rows(analysis: Analysis) -> list[Row]:
+    if analysis.combined is None:
+        return []
+    names = ("band", "completed", "full_band", "conventional", "information_weighted")
+    means = {name: mean for name in names if (mean := getattr(analysis.combined, name))}
+    return list(_by_component(analysis.estimate, means))
+
+
+def closure_rows(analysis: Analysis) -> list[Row]:
+    return [
+        {"test": name, "errors": errors, **vars(test), "independent": not analysis.fitted_to_record}
+        for name, comparison in analysis.estimate.closure.tests.items()
+        for errors, test in vars(comparison).items()
+        if test
+    ]
+
+
+def calibration_rows(analysis: Analysis) -> list[Row]:
+    return [{"input": name, "share": share} for name, share in analysis.estimate.calibration.shares.items()]
+
+
+def binned_rows(analysis: Analysis) -> list[Row]:
+    binned = analysis.estimate.binned
+    if binned is None:
+        return []
+    columns = ("value", "error", "model", "residual_error", "residual_total_error")
+    matrices = {column: getattr(binned, column) for column in columns}
+    return [
+        {
+            "component": name,
+            "low_hz": binned.edges_hz[i],
+            "high_hz": binned.edges_hz[i + 1],
+            **{column: None if matrix is None else matrix[i, j] for column, matrix in matrices.items()},
+            "unit": f"{analysis.estimate.unit}/Hz",
+        }
+        for j, name in enumerate(binned.components)
+        for i in range(len(binned.value))
+    ]
+
+
+def spectrum_rows(analysis: Analysis) -> Iterator[Row]:
+    spectra = analysis.estimate.spectra
+    columns: dict[str, Array] = {"frequency_hz": spectra.frequency_hz, "masked": spectra.masked}
+    outputs = [str(i + 1) for i in range(spectra.displacement_model.shape[1])]
+    for title, names, measured, model, unit in (
+        (
+            "displacement",
+            outputs,
+            spectra.displacement,
+            spectra.displacement_model,
+            spectra.displacement_unit,
+        ),
+        ("s_v", spectra.components, spectra.s_v, spectra.s_v_model, f"{analysis.estimate.unit}/Hz"),
+    ):
+        for i, name in enumerate(names):
+            columns[f"{title}_{name} [{unit}]"] = (
+                np.full(len(model), np.nan) if measured is None else measured[:, i]
+            )
+            columns[f"{title}_model_{name} [{unit}]"] = model[:, i]
+    return (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+
+
+TABLES = {
+    "estimates": estimate_rows,
+    "closure": closure_rows,
+    "calibration": calibration_rows,
+    "records": record_rows,
+    "combined": combined_rows,
+    "s_v_binned": binned_rows,
+    "spectra": spectrum_rows,
+}

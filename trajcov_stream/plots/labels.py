@@ -1,0 +1,56 @@
+"""Names and axes that the analysis figures share."""
+
+import re
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from ..estimate import Estimate
+from .style import plain
+
+_MOST_TARGETS = 4
+"""With more, the figures show the diagonal alone. The tables hold every component."""
+
+
+def entries(estimate: Estimate) -> list[tuple[int, int]]:
+    """The matrix entries to draw, the diagonal first."""
+    size = len(estimate.targets)
+    above = [(i, j) for i in range(size) for j in range(i + 1, size)]
+    return [(i, i) for i in range(min(size, 16))] + (above if size <= _MOST_TARGETS else [])
+
+
+def subscript(names: str) -> str:
+    """From `q1p2` to mathtext."""
+    return re.sub(r"(\d+)", r"_{\1}", names)
+
+
+def entry_label(estimate: Estimate, entry: tuple[int, int]) -> str:
+    symbol = "(JVJ)" if estimate.information_weighted else "V"
+    return f"${symbol}_{{{subscript(''.join(estimate.targets[i] for i in entry))}}}$"
+
+
+def target_unit(estimate: Estimate) -> str:
+    """Of a trajectory, from that of a covariance."""
+    unit = estimate.unit.removesuffix("²")
+    return plain(unit[1:-1] if unit.startswith("(") else unit)
+
+
+def hertz_unit(top_hz: float) -> tuple[float, str]:
+    return (1e6, "MHz") if top_hz >= 5e6 else (1e3, "kHz") if top_hz >= 1e4 else (1.0, "Hz")
+
+
+def frequency_axis(axes: Axes, low_hz: float, high_hz: float) -> str:
+    """Logarithmic for a wide range, with plain numbers. The data stay in hertz. Returns the axis label."""
+    scale, unit = hertz_unit(high_hz)
+    if high_hz > 5 * low_hz:
+        axes.set_xscale("log")
+        if high_hz > 300 * low_hz:
+            axes.set_xlim(low_hz, high_hz)
+            return "Frequency (Hz)"
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high_hz < 50 * low_hz else (1,)))
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    else:
+        axes.locator_params(axis="x", nbins=5)
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda hz, _: f"{hz / scale:.10g}"))
+    axes.set_xlim(low_hz, high_hz)
+    return f"Frequency ({unit})"
