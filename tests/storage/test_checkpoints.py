@@ -58,6 +58,8 @@ def altered(content, how, monkeypatch):
                 return checkpoint.to_bytes()
         case "other":
             return replace(checkpoint, fingerprint="0123456789abcdef").to_bytes()
+        case "source":
+            return replace(checkpoint, source="tcp://127.0.0.1:5556").to_bytes()
         case "default":
             return replace(checkpoint, derived={**checkpoint.derived, "model": [1.0, 2.0]}).to_bytes()
         case "shape":
@@ -70,6 +72,7 @@ def altered(content, how, monkeypatch):
         *((how, "it is damaged") for how in ("empty", "cut", "flipped")),
         ("newer", "version 2"),
         ("other", "from other settings"),
+        ("source", "another source.endpoint"),
         ("default", "another model"),
         ("shape", "do not fit"),
     ],

@@ -3,7 +3,7 @@
 import io
 import json
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any, Self
 
 import numpy as np
@@ -22,6 +22,8 @@ _SAME_DERIVED = 1e-6
 class Checkpoint:
     fingerprint: str
     settings: dict[str, Any]
+    source: str
+    """The digitizer's address. A simulator and the real one have the same fingerprint."""
     derived: dict[str, list[float]]
     """What the settings came to. A fingerprint leaves out the defaults, which a release might change."""
     time: float
@@ -29,13 +31,16 @@ class Checkpoint:
 
     @classmethod
     def of(cls, plan: Plan, state: dict[str, Any]) -> Self:
-        return cls(plan.fingerprint, analysis_settings(plan.config), _derived(plan), time.time(), state)
+        settings, source = analysis_settings(plan.config), plan.config.source.endpoint
+        return cls(plan.fingerprint, settings, source, _derived(plan), time.time(), state)
 
     def require_fit(self, plan: Plan) -> None:
         if self.fingerprint != plan.fingerprint:
             raise InputError(
                 f"it is from other settings (fingerprint {self.fingerprint}, not {plan.fingerprint})"
             )
+        if self.source != plan.config.source.endpoint:
+            raise InputError(f"it is from another source.endpoint, {self.source}")
         for name, values in _derived(plan).items():
             stored = self.derived.get(name, [])
             if len(stored) != len(values) or not np.allclose(stored, values, rtol=_SAME_DERIVED, atol=0):
@@ -58,8 +63,8 @@ class Checkpoint:
             with np.load(io.BytesIO(content)) as archive:
                 header = CHECKPOINT.parse_header(archive["header"].item().encode())
                 arrays = {name: archive[name] for name in archive if name != "header"}
-            state = header["state"] | arrays
-            return cls(header["fingerprint"], header["settings"], header["derived"], header["time"], state)
+            header["state"] |= arrays
+            return cls(*(header[field.name] for field in fields(cls)))
         except InputError:
             raise
         except Exception:  # zipfile and NumPy meet damage with exceptions of every type.

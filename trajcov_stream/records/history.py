@@ -60,7 +60,7 @@ def read_history(files: Iterable[Path], warn: Callable[[str], None]) -> Iterator
             HISTORY.read_header(path)
             damaged = 0
             for row in body_lines(path):
-                if row is None or not row.keys() >= set(_FIELDS):
+                if row is None or not _is_sound(row):
                     damaged += 1
                 else:
                     yield row
@@ -73,6 +73,14 @@ def read_history(files: Iterable[Path], warn: Callable[[str], None]) -> Iterator
         else:
             if damaged:
                 warn(f"{path}: {damaged} damaged row(s) are left out")
+
+
+def _is_sound(row: Row) -> bool:
+    try:
+        utc_text(row["time"])
+    except (KeyError, TypeError, ValueError, OverflowError, OSError):
+        return False
+    return row.keys() >= set(_FIELDS)
 
 
 def utc_text(unix_s: float | None) -> str | None:
@@ -95,7 +103,7 @@ def write_csv(file: IO[str], columns: list[str], rows: Iterable[Row]) -> None:
     writer.writerow(columns)
     for row in rows:
         cells = dict(_cells(row))
-        writer.writerow(_spreadsheet_cell(cells.get(name)) for name in columns)
+        writer.writerow(spreadsheet_cell(cells.get(name)) for name in columns)
 
 
 def _cells(row: Row) -> Iterator[tuple[str, Any]]:
@@ -119,7 +127,7 @@ def _flattened(name: str, value: Any, targets: list[str]) -> Iterator[tuple[str,
         yield from ((f"{name}.{i}", item) for i, item in enumerate(value))
 
 
-def _spreadsheet_cell(value: Any) -> Any:
+def spreadsheet_cell(value: Any) -> Any:
     """An apostrophe keeps text from being run as a formula, or rounded as a number."""
     if isinstance(value, bool):
         return str(value).lower()
