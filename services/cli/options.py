@@ -22,10 +22,16 @@ Overrides = Annotated[
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document; all else goes to stderr.")]
 
 
-def configuration(path: Path | None, overrides: list[str] | None) -> "Config":
-    from trajcov_stream.config import load_config
+def configuration(
+    path: Path | None, overrides: list[str] | None, base: dict[str, Any] | None = None
+) -> "Config":
+    """The user's settings, over those in `base`, such as a recording's."""
+    from trajcov_stream.config import parse_config, user_tables
 
-    return load_config(path, overrides or ())
+    config = parse_config(user_tables(path, overrides or ()), base)
+    if path and path.is_file() and not path.stat().st_size:
+        warn(f"{path} is empty, so every setting has its default")
+    return config
 
 
 def print_json(value: Any) -> None:

@@ -1,4 +1,4 @@
-"""Error bars and tests. benchmarks/coverage.py is the full-size version of the first."""
+"""Error bars and tests. benchmarks/error_bars.py is the full-size version of the first."""
 
 from functools import cache
 

@@ -17,17 +17,24 @@ from .root import Config
 
 def load_config(path: str | PathLike[str] | None = None, overrides: Iterable[str] = ()) -> Config:
     """Read a TOML file, or take the defaults, and apply overrides such as `"gate.enabled=false"`."""
+    return parse_config(user_tables(path, overrides))
+
+
+def user_tables(path: str | PathLike[str] | None, overrides: Iterable[str]) -> dict[str, Any]:
+    """The file with the overrides on top, not yet validated."""
     data = _read_toml(Path(path)) if path is not None else {}
     for override in overrides:
         key, equals, text = override.partition("=")
         if not equals or not key.strip():
             raise InputError(f"--set takes section.key=VALUE, not {override!r}")
         _assign(data, key.strip(), _value(text.strip()))
-    return parse_config(data)
+    return data
 
 
-def parse_config(data: Mapping[str, Any]) -> Config:
-    """Validate nested tables."""
+def parse_config(data: Mapping[str, Any], base: Mapping[str, Any] | None = None) -> Config:
+    """Validate nested tables, laid over `base`. A model of another kind replaces the base's whole."""
+    if base:
+        data = _merged(base, data)
     try:
         return Config.model_validate(data)
     except ValidationError as error:
@@ -41,6 +48,14 @@ def updated(config: Config, changes: Mapping[str, Any]) -> Config:
     for key, value in changes.items():
         _assign(data, key, deepcopy(value))
     return parse_config(data)
+
+
+def _merged(base: Any, top: Any) -> Any:
+    if not (isinstance(base, Mapping) and isinstance(top, Mapping)):
+        return top
+    if top.get("kind", base.get("kind")) != base.get("kind"):
+        return top
+    return {**base, **{key: _merged(base.get(key), value) for key, value in top.items()}}
 
 
 def _read_toml(path: Path) -> dict[str, Any]:

@@ -4,7 +4,6 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any, get_args
 
-import tomli_w
 from pydantic import BaseModel
 
 from .root import FORMAT_VERSION, Config
