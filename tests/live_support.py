@@ -12,8 +12,10 @@ import subprocess
 import tempfile
 import threading
 from contextlib import ExitStack, contextmanager
+from pathlib import Path
 
-from support import TRAJCOV, trajcov, wait_for
+import numpy as np
+from support import TRAJCOV, missing, trajcov, wait_for
 from trajcov_services.supervision.ports import claim
 
 from trajcov_stream.config import load_config
@@ -32,6 +34,27 @@ def free_ports():
         yield next(base for base in range(22000, 30000, PORTS) if claim(base, PORTS, claims))
 
 
+def gnuradio_python():
+    python = "/usr/bin/python3"
+    found = Path(python).exists() and not subprocess.run([python, "-c", "import pmt"]).returncode
+    return python if found else missing("GNU Radio")
+
+
+def assert_same_estimate(live, offline, rtol=1e-7):
+    """Two JSON documents from the same samples."""
+    assert live["samples"] == offline["samples"]
+    assert live["seconds_used"] == offline["seconds_used"] > 0
+    for name in ("band", "full_band", "conventional"):
+        np.testing.assert_allclose(live[name]["value"], offline[name]["value"], rtol=rtol)
+    np.testing.assert_allclose(live["band"]["error"], offline["band"]["error"], rtol=rtol)
+
+
+def assert_accounted_and_on_model(estimate):
+    samples, band = estimate["samples"], estimate["band"]
+    assert samples["received"] == sum(samples[fate] for fate in ("used", "rejected", "settling", "pending"))
+    assert (np.abs(np.subtract(band["value"], band["model"])) < 5 * np.array(band["error"])).all()
+
+
 class Process(subprocess.Popen):
     """A trajcov command whose output goes to files, so that it never blocks."""
 
@@ -45,7 +68,7 @@ class Process(subprocess.Popen):
         return self._text(0)
 
     @property
-    def errors(self):
+    def log(self):
         return self._text(1)
 
     def _text(self, which):
@@ -55,7 +78,7 @@ class Process(subprocess.Popen):
     def discard(self):
         self.kill()
         self.wait()
-        print(self.errors, end="")
+        print(self.log, end="")
         for file in self._files:
             file.close()
 
@@ -119,7 +142,7 @@ class System:
         return self.result()
 
     def result(self):
-        assert self.supervisor.wait(90) == 0, self.supervisor.errors
+        assert self.supervisor.wait(90) == 0, self.supervisor.log
         return json.loads(self.supervisor.output)
 
     def estimate(self, condition=lambda estimate: estimate.seconds_used):
@@ -139,7 +162,7 @@ class System:
 
     def _wait(self, process, condition, what):
         wait_for(lambda: condition() or process.poll() is not None, what)
-        assert process.poll() is None, process.errors
+        assert process.poll() is None, process.log
 
     def _listen(self):
         with Feed(self.config, ["estimate", "status"], latest=True) as feed:
