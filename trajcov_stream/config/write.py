@@ -73,9 +73,7 @@ def _inline(value: Any) -> str:
         return "{" + ", ".join(f"{key} = {_inline(item)}" for key, item in value.items()) + "}"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_inline, value)) + "]"
-    return (
-        tomli_w.dumps({"v": float(value) if isinstance(value, float) else value}).removeprefix("v = ").strip()
-    )
+    return tomlkit.item(float(value) if isinstance(value, float) else value).as_string()
 
 
 def _comment(text: str) -> list[str]:
