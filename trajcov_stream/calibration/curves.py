@@ -11,10 +11,9 @@ from ..model import LinearModel, build_model
 from ..model.mirror import HBAR, intensity_coefficients, zero_point_m
 from ..model.quadrature import quadrature
 from ..model.response import resolvent
-from ..spectra.grid import hann_kernel
+from ..spectra.grid import fine_edges_hz, through_window
 from .bath import pole_force
 
-_PARTS, _MARGIN = 8, 12
 _MOST_NAMED_INPUTS = 8
 
 
@@ -77,15 +76,10 @@ def mirror_spectra(
 class HannBins:
     """Evenly spaced Welch bins. `seen` takes a spectrum at `nodes_hz` to what those bins would measure."""
 
-    def __init__(self, frequency_hz: Array, *models: LinearModel) -> None:
-        self._bins, bin_hz = len(frequency_hz), frequency_hz[1] - frequency_hz[0]
-        steps = np.arange((self._bins + 2 * _MARGIN) * _PARTS + 1) / _PARTS - 0.5 - _MARGIN
-        poles_hz = np.concatenate([np.linalg.eigvals(model.A) for model in models]) / (2 * np.pi)
-        self._rule = quadrature(frequency_hz[0] + bin_hz * steps, poles_hz, order=2)
+    def __init__(self, frequency_hz: Array, model: LinearModel) -> None:
+        poles_hz = np.linalg.eigvals(model.A) / (2 * np.pi)
+        self._rule = quadrature(fine_edges_hz(frequency_hz), poles_hz, order=2)
         self.nodes_hz = self._rule.nodes_hz
 
     def seen(self, spectrum: Array) -> Array:
-        count = (2 * _MARGIN + 1) * _PARTS
-        kernel = hann_kernel((np.arange(count) - (count - 1) / 2) / _PARTS)
-        spans = np.lib.stride_tricks.sliding_window_view(self._rule.means(spectrum), count, axis=0)
-        return spans[::_PARTS] @ (kernel / kernel.sum())
+        return through_window(self._rule.means(spectrum))
