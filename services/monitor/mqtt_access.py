@@ -20,7 +20,7 @@ def password(settings: Mqtt) -> str | None:
         raise InputError(f"cannot read mqtt.password_file: {error.strerror}") from None
     except ValueError:
         raise InputError("mqtt.password_file is not UTF-8 text") from None
-    if not lines or not lines[0] or any(line.strip() for line in lines[1:]):
+    if not lines or not lines[0] or not lines[0].isprintable() or any(line.strip() for line in lines[1:]):
         raise InputError("mqtt.password_file must hold the password alone, on its first line")
     return lines[0]
 

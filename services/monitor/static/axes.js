@@ -21,17 +21,18 @@ export function shifted(values, errors, sign) {
 export const around = (values, errors) => ({ low: shifted(values, errors, -1), high: shifted(values, errors, 1) });
 
 /** From `{range, log, name, unit}`: how data maps to the plot, and the ticks and the label that go with it. */
-export function makeAxis({ range, log = false, name = null, unit = null }) {
+export function makeAxis({ range, log = false, name = null, unit }) {
   const size = Math.max(...range.map(Math.abs));
   const exponent = log || (size >= 0.1 && size < 1e4) ? 0 : 3 * Math.floor(Math.log10(size) / 3);
   const place = (v) => (v == null ? null : log ? (v > 0 ? Math.log10(v) : null) : v / 10 ** exponent);
   const [low, high] = range.map(place);
-  const scaled = [exponent && powerOfTen(exponent), unit].filter(Boolean).join(" ");
+  const short = unit.replace(/\(?model units\)?/, "units");
+  const scaled = exponent ? `${powerOfTen(exponent)} ${short}`.replace(" 1/", "/") : short;
   const plain = low > -3.5 && high < 5.5;
   return {
     place,
     range: [low, high],
-    label: name ? [name, scaled && ` (${scaled})`] : scaled,
+    label: name ? [name, scaled.includes("(") ? `, ${scaled}` : ` (${scaled})`] : scaled,
     ticks: (room) => (log ? logTicks : linearTicks)(low, high, Math.max(2, room)),
     text(at) {
       if (!log) return number(at, 7);
@@ -54,7 +55,7 @@ function linearTicks(low, high, room) {
 
 function logTicks(low, high, room) {
   const decades = high - low;
-  if (decades < 0.7) return linearTicks(10 ** low, 10 ** high, room).map(Math.log10);
+  if (decades < 0.7) return linearTicks(10 ** low, 10 ** high, Math.max(2, room / 1.7)).map(Math.log10);
   const wide = low > -3.5 && high < 5.5 ? room / decades : Math.min(room / decades, decades < 2 ? 2 : 1);
   const multiples = wide >= 2.8 ? [1, 2, 5] : wide >= 1.8 ? [1, 3] : [1];
   const every = Math.ceil(decades / room);

@@ -71,7 +71,9 @@ function readings(estimate, [i, j]) {
     );
   }
   const name = symbol(weighted ? "(JVJ)" : "V", estimate.targets[i] + estimate.targets[j]);
-  return [el("div.reading", el("span", name), toned("measured", pair(band))), table(rows)];
+  const reading = el("div.reading", el("span", name), toned("measured", pair(band)));
+  reading.style.setProperty("--characters", reading.textContent.length + 1);
+  return [reading, table(rows)];
 }
 
 /** The conventional estimate can be ten times the other, so one plot holds both and a second looks closely. */
@@ -90,10 +92,14 @@ function plot({ wide, close }, seconds, curves, unit, calibrated) {
     x: { ...x, bare: true },
     y: { range: extent([...edges(statistical, total, conventional), curves.model], 0.12), unit },
     bands: [total, statistical, conventional],
-    lines: [...lines, { label: "conventional", values: curves.conventional, colour: "conventional" }],
+    lines: [
+      ...lines,
+      { label: "conventional", values: curves.conventional, colour: "conventional" },
+      { label: "its model", values: curves.conventional_model, colour: "conventional", dashed: true, width: 1 },
+    ],
   });
   // The first few segments scatter widely, and would set the scale for good.
   const from = seconds.findIndex((s) => s >= seconds.at(-1) / 50);
   const lately = [...edges(statistical), curves.model].map((values) => values.slice(from));
-  close.draw({ x, y: { range: extent(lately), name: "zoom", unit }, bands: [statistical], lines });
+  close.draw({ x, y: { range: extent(lately), unit }, bands: [statistical], lines });
 }

@@ -24,7 +24,7 @@ export const toned = (tone, ...children) => el(`span.${tone ?? ""}`, children);
 /** Rows of cells. A row that is null or false is left out. */
 export function table(rows, titles = null) {
   const row = (tag) => (cells) => el("tr", cells.map((cell) => el(tag, cell)));
-  return el("table", titles && row("th")(titles), rows.filter(Boolean).map(row("td")));
+  return el("table", titles ? row("th")(titles) : null, rows.filter(Boolean).map(row("td")));
 }
 
 export const title = (words, detail = null) => el("h2", words, detail && el("small", detail));
@@ -35,7 +35,7 @@ export function coloured(node, colour) {
   return node;
 }
 
-/** Keys are [label, colour, look], where the look is line, dashed, band, faint or block. */
+/** Keys are [label, colour, look], where the look is line, dashed, dot, band, faint or block. */
 export function legend(...keys) {
   const key = ([label, colour, look = "line"]) => coloured(el(`span.key.${look}`, label), colour);
   return el("div.legend", keys.filter(Boolean).map(key));

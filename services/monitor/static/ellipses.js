@@ -7,6 +7,7 @@ import { OPACITY, Plot } from "./plot.js";
 
 export class Ellipses {
   constructor(host) {
+    this.host = host;
     this.title = el("div");
     this.legend = el("div");
     this.plots = { close: new Plot(), wide: new Plot() };
@@ -19,10 +20,12 @@ export class Ellipses {
     const ellipse = estimate?.ellipse;
     fill(this.title, title("Phase space", ellipse && "1σ contours, partly from the model"));
     fill(this.legend);
+    this.host.hidden = Boolean(estimate) && !ellipse;
     wide.node.hidden = !ellipse?.conventional;
-    if (!ellipse) return close.clear(absence(estimate));
+    if (!ellipse) return close.clear("No estimate yet");
 
-    const { value, inner, outer, riccati, conventional } = ellipse;
+    const { value, inner, outer, riccati } = ellipse;
+    const conventional = ellipse.conventional && resampled(ellipse.conventional);
     const band = estimate.completed.total_error ? "68 % band" : "68 % band, statistical";
     const keys = legend(
       [estimate.segments && !value ? "completed: not positive definite" : "completed", "measured"],
@@ -52,7 +55,19 @@ export class Ellipses {
   }
 }
 
-function absence(estimate) {
-  if (!estimate) return "No estimate yet";
-  return estimate.information_weighted ? "No ellipse: V itself is not measured" : "No ellipse: the model has one target";
+/**
+ * The same centred ellipse with evenly spread points. The estimate spreads them around the Riccati ellipse,
+ * which leaves one of another shape with corners. Three points fix a x² + b x y + c y² = 1.
+ */
+function resampled(outline) {
+  const sixth = Math.floor(outline.length / 6);
+  const rows = [0, sixth, 2 * sixth].map((i) => outline[i]).map(([x, y]) => [x * x, x * y, y * y]);
+  const det = ([p, q, r]) =>
+    p[0] * (q[1] * r[2] - q[2] * r[1]) - p[1] * (q[0] * r[2] - q[2] * r[0]) + p[2] * (q[0] * r[1] - q[1] * r[0]);
+  const [a, b, c] = [0, 1, 2].map((k) => det(rows.map((row) => row.map((v, i) => (i === k ? 1 : v)))) / det(rows));
+  const reach = 1 / Math.sqrt(c - (b * b) / (4 * a));
+  return Array.from({ length: 121 }, (_, i) => {
+    const y = reach * Math.sin((i * Math.PI) / 60);
+    return [Math.cos((i * Math.PI) / 60) / Math.sqrt(a) - (b * y) / (2 * a), y];
+  });
 }

@@ -1,7 +1,8 @@
 // The tables beside the plots: entanglement, the closure tests, the state, and the controller's diagnostics.
 
 import { el, fill, symbol, table, title, toned } from "./dom.js";
-import { UNKNOWN, duration, number, percent, probability, withError, withUnit, words } from "./format.js";
+import { UNKNOWN, duration, number, percent, probability, withError, withUnit } from "./format.js";
+import { modelHolds } from "./header.js";
 
 const TESTS = {
   band_vs_model: "components",
@@ -21,11 +22,11 @@ function figure(part, name) {
   return withError(part[name], part[`${name}_total_error`] ?? part[`${name}_error`]);
 }
 
-function entanglement({ completed, conventional }) {
+function entanglement({ completed, conventional, verdict }) {
   if (completed.log_negativity == null && conventional.log_negativity == null) return null;
   const row = (name, cell) => [name, toned("measured", cell(completed)), toned("conventional", cell(conventional))];
   const outcome = ({ entangled, transposed_eigenvalue: least }) =>
-    least == null ? UNKNOWN : entangled ? "entangled" : least < 0.5 ? "undecided" : "separable";
+    least == null ? UNKNOWN : entangled ? "entangled" : least < 0.5 ? "at the bound" : "separable";
   const rows = [
     row("PT test", outcome),
     row(symbol("E", "N"), (part) => figure(part, "log_negativity")),
@@ -35,7 +36,9 @@ function entanglement({ completed, conventional }) {
   return [
     title("Entanglement", "partly from the model"),
     table(rows, ["", "three traj.", "conventional"]),
-    el("p.note", "ν: symplectic eigenvalues. Under ½ after partial transposition (PT) is entangled."),
+    modelHolds(verdict)
+      ? el("p.note", "ν: symplectic eigenvalues. PT: partial transpose.")
+      : el("p.note", toned("warn", "Not to be quoted: the model is not confirmed.")),
   ];
 }
 
@@ -48,7 +51,7 @@ function closure({ closure: { tests }, recent, calibration }, significance) {
   const rows = Object.entries(TESTS).filter(([key]) => tests[key]).map(([key, name]) => row(name, tests[key]));
   rows.push(row(`last ${duration(recent.window_s)}`, recent.closure.tests.band_vs_model));
   const largest = Object.entries(calibration.shares).slice(0, 2).filter(([, share]) => share > 0);
-  const shares = largest.map(([name, share]) => `${words(name)} ${Math.round(100 * share)} %`).join(", ");
+  const shares = largest.map(([name, share]) => `${name} ${Math.round(100 * share)} %`).join(", ");
   return [
     title("Closure", significance && `fails at p < ${number(significance)}`),
     table(rows, ["against model", "χ² / dof", "p stat.", "p total"]),
@@ -58,18 +61,21 @@ function closure({ closure: { tests }, recent, calibration }, significance) {
 
 function state({ estimate: { completed, targets, unit, information_weighted: weighted }, entries }) {
   if (weighted) return null;
-  const errors = completed.total_error ?? completed.error;
+  const calibrated = completed.calibration_error?.flat().some(Boolean);
+  const row = (name, value, error, total) => [name, withError(value, error), calibrated && `± ${number(total, 2)}`];
+  const entry = ([i, j]) =>
+    row(symbol("V", targets[i] + targets[j]), ...["value", "error", "total_error"].map((key) => completed[key]?.[i][j]));
+  const named = (name, key) => row(name, completed[key], completed[`${key}_error`], completed[`${key}_total_error`]);
   const rows = [
-    ...entries.map(([i, j]) => [symbol("V", targets[i] + targets[j]), withError(completed.value?.[i][j], errors?.[i][j])]),
-    targets.length > 1 && ["√det V", figure(completed, "sqrt_det")],
-    completed.purity != null && ["purity", figure(completed, "purity")],
-    [["conventional bias ", symbol("d", "M")], figure(completed, "d_m")],
+    ...entries.map(entry),
+    targets.length > 1 && named("√det V", "sqrt_det"),
+    completed.purity != null && named("purity", "purity"),
+    named(["bias ", symbol("d", "M")], "d_m"),
   ];
-  const kind = completed.total_error ? "total" : "statistical";
   return [
     title("Completed state", "partly from the model"),
-    table(rows),
-    el("p.note", `Band estimate + Riccati − band model. V in ${unit}, ${kind} errors.`),
+    table(rows, calibrated && ["", "statistical", "total"]),
+    el("p.note", `Band + Riccati − band model, in ${unit}.`),
   ];
 }
 
@@ -78,7 +84,7 @@ function controller({ diagnostics: d, gate, recent, targets, unit, final }) {
   const rows = [
     d.f_model_hz != null && ["resonance", hertz(d.f_eff_hz, d.f_eff_error_hz), number(d.f_model_hz, 6)],
     d.linewidth_model_hz != null && ["linewidth", hertz(d.linewidth_hz, d.linewidth_error_hz), number(d.linewidth_model_hz, 3)],
-    [`Var ${targets[0]}, ${unit}`, number(d.unconditional_covariance?.[0][0], 3), number(d.unconditional_model?.[0][0], 3)],
+    [`Var ${targets[0]}, ${unit.replace(/^1\//, "").replace("(model units)", "units")}`, number(d.unconditional_covariance?.[0][0], 3), number(d.unconditional_model?.[0][0], 3)],
     d.occupation != null && ["occupation", number(d.occupation, 3), ""],
     ["innovation power", withError(d.innovation_ratio, d.innovation_ratio_error), "1"],
     ["whiteness p", probability(d.innovation_whiteness_p), ""],

@@ -8,10 +8,13 @@ const TONES = { consistent: "good", within_calibration: "warn", off_resonance: "
 const capital = (text) => text[0].toUpperCase() + text.slice(1);
 const ago = (seconds) => duration(Math.round(seconds));
 
+/** Entanglement is partly from the model, and so is claimed only under these verdicts. */
+export const modelHolds = (verdict) => ["consistent", "within_calibration"].includes(verdict.code);
+
 export function showHeader(health, estimate) {
   byId("name").textContent = health.pipeline;
   fill(byId("notices"), notices(health, estimate).map(([tone, text]) => el(`li.${tone}`, text)));
-  fill(byId("headline-figure"), estimate && !health.stale && entanglement(estimate.completed));
+  fill(byId("headline-figure"), !health.stale && modelHolds(estimate.verdict) && entanglement(estimate.completed));
   if (!health.stale) {
     headline("live", TONES[estimate.verdict.code] ?? "bad", capital(estimate.verdict.reason), facts(estimate));
   } else if (estimate?.segments || health.age_s != null) {

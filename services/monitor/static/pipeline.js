@@ -10,7 +10,7 @@ const sum = (counts) => Object.values(counts).reduce((total, n) => total + n, 0)
 export function showPipeline(host, health, estimate) {
   const services = Object.entries(health.services).map(([name, service]) => serviceRow(name, service));
   const titles = ["", "", "rate", "load", "data age", "restarts", "bad msgs"];
-  const left = el("div.column", title("Pipeline"), table(services, titles), mqtt(health.mqtt));
+  const left = el("div.column", el("div.heading", title("Pipeline"), mqtt(health.mqtt)), table(services, titles));
   fill(host, el("div.columns", left, el("div.column", account(estimate?.samples))));
 }
 

@@ -18,6 +18,7 @@ function colourOf(name, opacity = 1) {
 /**
  * `draw` takes
  *   x, y     axes, as for `makeAxis`; `x.values` are the abscissae, and `x.bare` leaves that axis unlabelled
+ *   narrow   the numbers on the y axis are short, so it needs less room
  *   lines    {label, values, colour, dashed, width, dots}
  *   bands    {low, high, colour, opacity}
  *   spans    {from, to, colour, opacity}: shaded ranges of x
@@ -68,7 +69,7 @@ export class Plot {
   }
 
   options(rem) {
-    const { x, lines, bands } = this.figure;
+    const { x, y, lines, bands, narrow } = this.figure;
     const axis = (name, spacing, size) => ({
       size: Math.round(size * rem),
       gap: Math.round(0.25 * rem),
@@ -88,7 +89,7 @@ export class Plot {
         x: { time: false, range: () => this.axes.x.range },
         y: { range: () => this.axes.y.range },
       },
-      axes: [axis("x", 3, x.bare ? 0.45 : 1.3), axis("y", 1.7, 3.1)],
+      axes: [axis("x", 2.6, x.bare ? 0.45 : 1.3), axis("y", 1.6, narrow ? 2.5 : y.log ? 3.6 : 3.1)],
       series: [{}, ...bands.flatMap(() => [{ ...edge }, { ...edge }]), ...lines.map((line) => series(line, rem))],
       bands: bands.map((band, i) => ({ series: [2 * i + 1, 2 * i + 2], fill: colourOf(band.colour, band.opacity) })),
       hooks: { drawAxes: [(u) => this.paint(u, rem)], setCursor: [(u) => this.showValues(u.cursor.idx)] },
@@ -139,6 +140,6 @@ function series({ colour, dashed, width = dashed ? 1.3 : 1.8, dots }, rem) {
     width: width * pixel,
     dash: dashed ? [5, 4].map((length) => length * pixel * uPlot.pxRatio) : undefined,
     pxAlign: false,
-    points: { show: Boolean(dots), size: 5 * pixel, width: 0, fill: colourOf(colour) },
+    points: { show: Boolean(dots), size: 5.5 * pixel, width: 0, fill: colourOf(colour) },
   };
 }

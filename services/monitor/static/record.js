@@ -45,7 +45,9 @@ export class RecordSpectrum {
     const [least, most] = extent(whole.map(visible), 0);
     const masks = maskedRanges(frequency, record.masked);
     const outside = [[range[0], low], [high, range[1]]];
-    this.plot.draw({
+    const keys = [...whole, ...sources].map((line) => [line.label, line.colour, line.dashed ? "dashed" : "line"]);
+    fill(this.legend, legend(...keys, masks.length && ["masked", "warn", "faint"], ["out of band", "muted", "faint"]));
+    return this.plot.draw({
       x: { values: frequency, range, log: true, name: "frequency", unit: `${letter}Hz` },
       y: { range: [Math.max(least, most * 1e-12) / 4, most * 1.6], log: true, name: "ASD", unit: rootUnit(record.unit) },
       lines: [...sources, ...whole],
@@ -54,8 +56,6 @@ export class RecordSpectrum {
         ...outside.map(([from, to]) => ({ from, to, colour: "muted", opacity: OPACITY.faint })),
       ],
     });
-    const keys = [...whole, ...sources].map((line) => [line.label, line.colour, line.dashed ? "dashed" : "line"]);
-    return fill(this.legend, legend(...keys, masks.length && ["masked", "warn", "faint"], ["out of band", "muted", "faint"]));
   }
 }
 

@@ -20,7 +20,7 @@ export class SpectralClosure {
     const parts = binned ? components(picture) : [];
     const calibrated = picture?.estimate.calibration.draws > 0 && binned?.residual_total_error;
     const keys = legend(
-      ["measured", "measured"],
+      ["measured", "measured", "dot"],
       ["model", "model", "dashed"],
       ["±1σ statistical", "measured", "band"],
       calibrated && ["with calibration", "measured", "faint"],
@@ -59,12 +59,13 @@ function plot({ spectrum, residual }, binned, index, unit, calibrated) {
   const [value, model, sigma] = ["value", "model", "residual_error"].map(column);
   const band = { ...around(value, column("error")), colour: "measured", opacity: OPACITY.band };
   spectrum.draw({
+    narrow: true,
     x: { ...x, bare: true },
     y: { range: extent([band.low, band.high, model]), unit: `${unit}/Hz` },
     bands: [band],
     lines: [
-      { label: "measured", values: value, colour: "measured", dots: true },
       { label: "model", values: model, colour: "model", dashed: true },
+      { label: "measured", values: value, colour: "measured", dots: true, width: 0 },
     ],
   });
 
@@ -74,6 +75,7 @@ function plot({ spectrum, residual }, binned, index, unit, calibrated) {
   const reach = 1.1 * Math.max(3.8, ...pulls.map(Math.abs));
   const total = calibrated ? inSigma(column("residual_total_error")) : [];
   residual.draw({
+    narrow: true,
     x,
     y: { range: [-reach, reach], name: "residual", unit: "σ" },
     bands: [
