@@ -4,6 +4,7 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any, get_args
 
+import tomlkit
 from pydantic import BaseModel
 
 from .root import FORMAT_VERSION, Config

@@ -74,16 +74,15 @@ class LowPass:
             on_h = weights[t] * e + on_h @ backward.M_h
 
         self.span_cells = 2 * reach_cells(plan)
-        self._on_z, self._on_h = on_z, on_h
-        by_cell = on_samples.reshape(self.span_cells, plan.stride, len(a), -1).transpose(0, 2, 1, 3)
-        self._on_cells = by_cell.reshape(self.span_cells, len(a), -1)
+        self._on_z, self._on_h = on_z.T.copy(), on_h.T.copy()
+        self._on_cells = on_samples.transpose(0, 2, 1).reshape(self.span_cells, -1, len(a)).copy()
 
     def apply(self, z_before: Array, h_after: Array, cells: Array) -> Array:
         """Row i is from z_before[i], h_after[i] and cells[i : i + span_cells]."""
         rows = len(z_before)
-        signals = z_before @ self._on_z.T + h_after @ self._on_h.T
+        signals = z_before @ self._on_z + h_after @ self._on_h
         for offset, on_cell in enumerate(self._on_cells):
-            signals += cells[offset : offset + rows] @ on_cell.T
+            signals += cells[offset : offset + rows] @ on_cell
         return signals
 
 

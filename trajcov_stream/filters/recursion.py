@@ -34,10 +34,20 @@ class Recursion:
         for i in range(group):
             row = np.hstack(list(self._powers[: group - i].transpose(0, 2, 1)))
             self._from_inputs[i * n : (i + 1) * n, i * n :] = row
+        self._to_end = self._from_inputs[:, -n:].copy()
 
     @cached_property
     def _between_groups(self) -> "Recursion":
         return Recursion(self._powers[-1])
+
+    def last(self, inputs: Array, start: Array) -> Array:
+        """The state after all rows, for a fraction of the work of `run`."""
+        head = len(inputs) % self._group
+        state = self.run(inputs[:head], start)[-1] if head else start
+        if head == len(inputs):
+            return state
+        ends = inputs[head:].reshape(-1, len(self._to_end)) @ self._to_end
+        return self._between_groups.last(ends, state)
 
     def run(self, inputs: Array, start: Array) -> Array:
         """The state after each row of `inputs`, from the state `start` before the first."""

@@ -76,7 +76,7 @@ class Screen:
             repeats[0] = values[0] == self._previous[channel]
             np.equal(values[1:], values[:-1], out=repeats[1:])
             before = self._repeats[channel]
-            trailing = int(np.argmin(repeats[::-1]))
+            trailing = int(np.argmin(repeats[::-1])) if repeats[-1] else 0
             self._repeats[channel] = before + len(values) if repeats[-1] and not trailing else trailing
             if self._may_be_stuck(repeats, before):
                 position = np.arange(len(values))

@@ -72,8 +72,10 @@ class SmootherStage:
             return []
         cells = self._samples.rows[: len(z) * stride].reshape(len(z), -1)
         self._inputs.append(cells[len(self._inputs) :] @ self._from_samples)
-        backwards = self._recursion.run(self._inputs.rows[:0:-1], solution.backward.J @ z[-1])
-        h = np.ascontiguousarray(backwards[::-1][: rows + 2 * reach])
+        inputs, needed = self._inputs.rows, rows + 2 * reach
+        h = np.empty((needed, z.shape[1]))
+        h[-1] = self._recursion.last(inputs[: needed - 1 : -1], solution.backward.J @ z[-1])
+        h[-2::-1] = self._recursion.run(inputs[needed - 1 : 0 : -1], h[-1])
 
         here = slice(reach, reach + rows)
         causal = z[here, list(solution.model.targets)]
