@@ -29,6 +29,13 @@ groups:
         annotations:
           summary: "{{ $labels.pipeline }}: the estimate is not advancing."
 
+      - alert: TrajcovWrongSampleRate
+        expr: trajcov_service_alert{code="rate_mismatch"}
+        for: 30s
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.pipeline }}: samples do not come at the configured rate; check source.dtype too."
+
       - alert: TrajcovSamplesLost
         expr: max without (service) (increase(trajcov_service_lost_samples_total[5m])) > 0
         labels: {severity: warning}

@@ -78,6 +78,19 @@ tests:
       - {alertname: TrajcovSamplesLost, eval_time: 9m}
       - {alertname: TrajcovBadMessages, eval_time: 9m}
 
+  - name: bare samples at the wrong rate
+    interval: 1m
+    input_series:
+      - {series: 'trajcov_service_alert{pipeline="a",service="ingest",code="rate_mismatch"}', values: _ 1 1 stale}
+      - {series: 'trajcov_service_alert{pipeline="sound",service="ingest",code="late"}', values: 1x3}
+    alert_rule_test:
+      - alertname: TrajcovWrongSampleRate
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, pipeline: a, service: ingest, code: rate_mismatch}
+            exp_annotations: {summary: "a: samples do not come at the configured rate; check source.dtype too."}
+      - {alertname: TrajcovWrongSampleRate, eval_time: 3m}
+
   - name: a disk that fills, and one that is slow for a moment
     interval: 1m
     input_series:

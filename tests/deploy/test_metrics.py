@@ -51,7 +51,8 @@ def status(service, **changes):
     fields = {
         **{"instance": "i", "pid": 1, "started": 1e9, "time": 2e9, "restarts": 2, "run": "r"},
         **{"fingerprint": "f", "configured_fingerprint": "f", "settings": {}, "sample_index": 5},
-        **{"samples": 500, "messages": 5, "samples_per_s": 1e6, "load": 0.25, "data_age_s": 0.01},
+        **{"samples": 500, "messages": 5, "samples_per_s": 1e6, "load": 0.25, "cpu_s": 3.0},
+        "data_age_s": 0.01,
         **{"queued_bytes": 64, "lost": {}, "bad_messages": {}, "storage": dict.fromkeys(stores, sound)},
     }
     return ServiceStatus(service=service, **fields | changes)

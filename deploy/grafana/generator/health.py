@@ -56,7 +56,9 @@ _SERVICES = [
         "none",
         f"changes({metric('service_start_time_seconds')}[1h])",
     ),
-    _by_service("Load", "Processor time: 100% is a whole core.", "percentunit", metric("service_load_ratio")),
+    _by_service(
+        "Load", "Processor time: 100% is a whole core.", "percentunit", _rate("service_cpu_seconds_total")
+    ),
 ]
 _FLOW = [
     _by_service(

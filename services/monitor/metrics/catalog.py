@@ -13,7 +13,7 @@ HELP = {
     "service_start_time_seconds": "Unix time at which the service's process started.",
     "service_restarts_total": "Restarts of the service by trajcov run.",
     "service_samples_total": "Samples per channel that the service has handled.",
-    "service_load_ratio": "Processor time over wall time; 1 is a whole core.",
+    "service_cpu_seconds_total": "Processor time of the service; its rate is the load.",
     "service_data_age_seconds": "Time since samples last arrived at the service.",
     "service_queued_bytes": "Data that waits for the next service.",
     "service_lost_samples_total": "Samples per channel that never arrived at the service.",

@@ -33,7 +33,7 @@ def _service(status: ServiceStatus) -> Iterator[Point]:
     yield "service_start_time_seconds", labels, status.started
     yield "service_restarts_total", labels, status.restarts
     yield "service_samples_total", labels, status.samples
-    yield "service_load_ratio", labels, status.load
+    yield "service_cpu_seconds_total", labels, status.cpu_s
     yield "service_data_age_seconds", labels, status.data_age_s
     yield "service_queued_bytes", labels, status.queued_bytes
     # Counters start at 0, since Prometheus sees no increase in one that first appears with a value.
