@@ -16,8 +16,8 @@ from pathlib import Path
 
 import numpy as np
 from support import TRAJCOV, missing, trajcov, wait_for
-from trajcov_services.supervision.ports import claim
 
+from trajcov_services.supervision.ports import claim
 from trajcov_stream.config import load_config
 from trajcov_stream.wire.addresses import DEMO_MONITOR_OFFSET, DEMO_SOURCE_OFFSET, PORTS, SERVICES
 from trajcov_stream.wire.feed import Feed

@@ -195,7 +195,7 @@ class _GnuRadio(_Bare):
 
     def disconnected(self) -> list[Item]:
         out = super().disconnected()
-        self.sequencer.forget_blocks()
+        self.sequencer.expect_new_sender()
         return out
 
     def _restart(self) -> None:

@@ -28,6 +28,7 @@ class Sequencer:
         self._rate_hz, self._report = sample_rate_hz, report
         self.run, self.position = new_run(), 0
         self.restarts = 0
+        self._new_sender = False
         self._source_run: str | None = None
         self._earlier_runs: deque[str] = deque(maxlen=64)
         self._digests: dict[tuple[int, int], int] = {}
@@ -68,9 +69,10 @@ class Sequencer:
         self._drop_held()
         return []
 
-    def forget_blocks(self) -> None:
-        """Another program may be sending now, and the same samples from it are no repeat."""
+    def expect_new_sender(self) -> None:
+        """Another program may send next. If its counter is elsewhere, that is a restart and no repeat."""
         self._digests.clear()
+        self._new_sender = True
 
     def _absurd(self, ahead: int) -> bool:
         return ahead > 0 and ahead / self._rate_hz > _ABSURD_S + 2 * (time.monotonic() - self._accepted_at)
@@ -94,7 +96,7 @@ class Sequencer:
             )
         self._held.append(item)
         confirmed = len(self._held) > 1 and item.stop - self._held[0].first >= _CONFIRM_S * self._rate_hz
-        return self._restart() if confirmed else []
+        return self._restart() if confirmed or self._new_sender else []
 
     def _drop_held(self) -> None:
         for _ in self._held:
@@ -116,7 +118,7 @@ class Sequencer:
         return out
 
     def _accept(self, item: Item) -> list[Item]:
-        self.position, self._accepted_at = item.stop, time.monotonic()
+        self.position, self._accepted_at, self._new_sender = item.stop, time.monotonic(), False
         if isinstance(item, Samples):
             self._digests[item.first, item.count] = _digest(item)
             if len(self._digests) > _REMEMBERED_BLOCKS:
