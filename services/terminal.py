@@ -1,6 +1,5 @@
 """An estimate as a table in the terminal."""
 
-import math
 from itertools import combinations
 
 from rich import box
@@ -10,22 +9,9 @@ from rich.text import Text
 
 from trajcov_stream.arrays import Array
 from trajcov_stream.estimate import Completed, Conventional, Estimate
+from trajcov_stream.rounding import with_error
 
 _VERDICT_STYLES = {"consistent": "bold green", "settling": "bold", "within_calibration": "bold yellow"}
-
-
-def with_error(value: float | None, error: float | None = None) -> str:
-    """The value to the place of its error's second digit."""
-    if value is None or not math.isfinite(value):
-        return "-"
-    if not error or not math.isfinite(error):
-        return f"{value:.6g}"
-    place = math.floor(math.log10(error)) - 1
-    size = math.floor(math.log10(max(abs(value), error)))
-    if -3 <= size < 6:
-        return f"{value:.{max(0, -place)}f} ± {error:.{max(0, -place)}f}"
-    scale = 10.0**size
-    return f"({value / scale:.{size - place}f} ± {error / scale:.{size - place}f})e{size}"
 
 
 def matrix_table(targets: tuple[str, ...], rows: dict[str, tuple[Array | None, Array | None]]) -> Table:

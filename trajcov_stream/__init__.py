@@ -1,3 +1,68 @@
-"""Conditional covariance of a continuously measured oscillator, from three trajectories."""
+"""Conditional covariance of a continuously measured oscillator, from three trajectories.
+
+The names below and those of `trajcov_stream.calibration` are the supported interface; every other module is
+private. They load on first use, so that a service imports only what it needs.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
 __version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from .blocks import Gap, Trajectories
+    from .config import Config, load_config
+    from .errors import InputError
+    from .estimate import Estimate
+    from .offline.fitting import Fit
+    from .offline.notebook import analyze, fit
+    from .offline.result import Analysis
+    from .wire.client import AsyncClient, Client
+    from .wire.messages import CausalBlock
+    from .wire.publisher import Publisher
+    from .wire.status import ServiceStatus
+
+_HOMES = {
+    "Analysis": "offline.result",
+    "AsyncClient": "wire.client",
+    "CausalBlock": "wire.messages",
+    "Client": "wire.client",
+    "Config": "config",
+    "Estimate": "estimate",
+    "Fit": "offline.fitting",
+    "Gap": "blocks",
+    "InputError": "errors",
+    "Publisher": "wire.publisher",
+    "ServiceStatus": "wire.status",
+    "Trajectories": "blocks",
+    "analyze": "offline.notebook",
+    "fit": "offline.notebook",
+    "load_config": "config",
+}
+__all__ = [
+    "Analysis",
+    "AsyncClient",
+    "CausalBlock",
+    "Client",
+    "Config",
+    "Estimate",
+    "Fit",
+    "Gap",
+    "InputError",
+    "Publisher",
+    "ServiceStatus",
+    "Trajectories",
+    "analyze",
+    "fit",
+    "load_config",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

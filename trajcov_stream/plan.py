@@ -110,6 +110,10 @@ def make_plan(config: Config) -> Plan:
         )
 
     corner_hz = config.source.offset_corner_hz
+    if corner_hz and not 1e-9 * cell_rate_hz <= corner_hz <= band_hz[0] / 20:
+        raise InputError(
+            f"source.offset_corner_hz must be 0, or from {1e-9 * cell_rate_hz:.2g} to {band_hz[0] / 20:.3g}"
+        )
     return Plan(
         config=config,
         fingerprint=fingerprint(config),
@@ -122,7 +126,7 @@ def make_plan(config: Config) -> Plan:
         segment_cells=segment_cells,
         mains_mode=mains_mode,
         gate_enabled=gate_enabled,
-        offset_corner_hz=slowest_hz / 500 if corner_hz is None else corner_hz,
+        offset_corner_hz=min(slowest_hz, band_hz[0]) / 500 if corner_hz is None else corner_hz,
         constant_samples=math.ceil(constant_s * rate_hz),
     )
 

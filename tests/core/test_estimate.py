@@ -188,3 +188,13 @@ def test_the_ellipse_is_the_completed_covariances_contour_inside_its_band():
         e.completed.value[0, 0] + 1.878 * e.completed.total_error[0, 0],
         0.01,
     )
+
+
+def test_offset_removal_leaves_no_trace_of_a_resonance_far_above_the_floor():
+    sharp = (SLOW, *TWO_OUTPUTS, "model.A=[[0,1800,0,0], [-1800,-1,0,0], [0,0,0,3100], [0,0,-3100,-1]]")
+    volts = record(1, *sharp)
+    removed, untouched = estimate(volts + 5, *sharp), estimate(volts, *sharp, "source.offset_corner_hz=0")
+    assert (np.abs(removed.binned.value - untouched.binned.value) < 0.2 * untouched.binned.error).all()
+    assert (
+        np.abs(removed.full_band.value - untouched.full_band.value) < 0.5 * untouched.full_band.error
+    ).all()

@@ -35,7 +35,7 @@ class Source(Section):
     constant_s: NonNegative | None = None
     """An input that repeats one value this long is rejected as stuck; 0 is never. Default: from the band."""
     offset_corner_hz: NonNegative | None = None
-    """Corner of the offset removal; 0 turns it off. Default: 1/500 of the slowest filter pole."""
+    """Corner of the offset removal; 0 turns it off. Default: far below the band and the filter poles."""
 
     @property
     def used_columns(self) -> tuple[int, ...]:

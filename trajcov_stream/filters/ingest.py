@@ -24,7 +24,9 @@ class IngestStage:
         self._screen = Screen(plan)
         self._offset = None
         if plan.offset_corner_hz:
-            self._offset = OffsetRemover(plan.offset_corner_hz, plan.sample_rate_hz, plan.model.outputs)
+            self._offset = OffsetRemover(
+                plan.offset_corner_hz, plan.sample_rate_hz, plan.stride, plan.model.outputs
+            )
         self._last_in: Span | None = None
         self._last_out: Span | None = None
 

@@ -9,16 +9,17 @@ from .recursion import Recursion
 
 
 class OffsetRemover:
-    """Subtracts the exponentially weighted mean of what came before, updated every few samples.
+    """Subtracts the exponentially weighted mean of what came before, updated once a `period` of samples.
 
-    The weights are normalized over the record so far. The mean is then a plain one at first and is right
-    within milliseconds, where a high-pass this slow would need many seconds to forget an offset.
+    The weights are normalized over the record so far, so the mean is right within milliseconds, where a
+    high-pass this slow would need many seconds to forget an offset. They rise from zero at the record's
+    start, or else the part of a cycle that is cut there would linger in the mean. The updates put images of
+    the resonance around their own rate, which must therefore be far above the band.
     """
 
-    def __init__(self, corner_hz: float, sample_rate_hz: float, channels: int) -> None:
-        decay_per_sample = 2 * math.pi * corner_hz / sample_rate_hz
-        self._period = int(np.clip(0.01 / decay_per_sample, 1, 128))
-        self._decay = decay_per_sample * self._period
+    def __init__(self, corner_hz: float, sample_rate_hz: float, period: int, channels: int) -> None:
+        self._period = period
+        self._decay = 2 * math.pi * corner_hz / sample_rate_hz * period
         self._recursion = Recursion(math.exp(-self._decay) * np.eye(channels))
         self._channels = channels
         self.restart()
@@ -42,11 +43,13 @@ class OffsetRemover:
         sums[0] += self._open_sum
 
         closed = self._seen // period - done
-        weighted = self._recursion.run(sums[:closed], self._weighted_sum)
-        periods = np.arange(done + 1, done + closed + 1)[:, None]
+        periods = np.arange(done + 1.0, done + closed + 1)[:, None]
+        rise = -np.expm1(-self._decay * periods)
+        weighted = self._recursion.run(sums[:closed] * rise, self._weighted_sum)
+        total_weight = period * (rise / -math.expm1(-self._decay) - periods * (1 - rise))
         offsets = np.empty((closed + 1, self._channels))
         offsets[0] = self._offset
-        offsets[1:] = weighted * (math.expm1(-self._decay) / period) / np.expm1(-self._decay * periods)
+        offsets[1:] = weighted / total_weight
         values -= np.repeat(offsets[: len(sums)], edges[1:] - edges[:-1], axis=0)
 
         self._offset = offsets[-1]
