@@ -15,14 +15,14 @@ def password(settings: Mqtt) -> str | None:
         return os.environ.get(PASSWORD_VARIABLE) or None if settings.username else None
     # The path is not shown: a password typed in its place by mistake would reach the log.
     try:
-        lines = Path(settings.password_file).expanduser().read_text("utf-8-sig").splitlines()
+        text = Path(settings.password_file).expanduser().read_text("utf-8-sig").strip()
     except OSError as error:
         raise InputError(f"cannot read mqtt.password_file: {error.strerror}") from None
     except ValueError:
         raise InputError("mqtt.password_file is not UTF-8 text") from None
-    if not lines or not lines[0] or not lines[0].isprintable() or any(line.strip() for line in lines[1:]):
-        raise InputError("mqtt.password_file must hold the password alone, on its first line")
-    return lines[0]
+    if not text or not text.isprintable():
+        raise InputError("mqtt.password_file must hold the password alone, on one line")
+    return text
 
 
 def tls_context(settings: Mqtt) -> ssl.SSLContext:

@@ -2,7 +2,6 @@
 
 import secrets
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from trajcov_stream import __version__
 from trajcov_stream.arrays import Array
 from trajcov_stream.calibration.curves import budget_curves
 from trajcov_stream.documents import to_document
-from trajcov_stream.estimate import Estimate, Spectra
+from trajcov_stream.estimate import Estimate
 
 from .convergence import Convergence
 from .documents import Document, encoded, estimate_fields, health
@@ -47,16 +46,27 @@ class PageData:
             "entries": entries,
             "significance": plan.config.closure.significance if plan else None,
             "convergence": self._convergence.curves(entries),
-            "record": _record_spectrum(estimate.spectra, self._budget_of(estimate)),
+            "record": self._record_spectrum(estimate),
         }
         return encoded({"estimate": estimate_fields(estimate, ["spectra"]), **to_document(extras)})
 
-    def _budget_of(self, estimate: Estimate) -> dict[str, Array]:
+    def _record_spectrum(self, estimate: Estimate) -> Document:
+        """Power spectra, each (outputs, points)."""
+        spectra, plan = estimate.spectra, self._state.plan
+        frequency_hz = _thinned(spectra.frequency_hz)
         if self._budget[0] != estimate.fingerprint:
-            plan = self._state.plan
-            curves = budget_curves(plan.config, estimate.spectra.frequency_hz, welch=True) if plan else {}
-            self._budget = estimate.fingerprint, {name: c for name, c in curves.items() if name != "total"}
-        return self._budget[1]
+            # Bins fine enough to be thinned resolve the curves, so the window can be left out.
+            welch = len(frequency_hz) == len(spectra.frequency_hz)
+            curves = budget_curves(plan.config, frequency_hz, welch=welch) if plan else {}
+            self._budget = estimate.fingerprint, {name: c.T for name, c in curves.items() if name != "total"}
+        return {
+            "frequency_hz": frequency_hz,
+            "masked": _thinned(spectra.masked) > 0,
+            "unit": spectra.displacement_unit,
+            "measured": None if spectra.displacement is None else _thinned(spectra.displacement.T),
+            "model": _thinned(spectra.displacement_model.T),
+            "budget": self._budget[1],
+        }
 
 
 def _pairs(targets: int) -> list[tuple[int, int]]:
@@ -65,23 +75,10 @@ def _pairs(targets: int) -> list[tuple[int, int]]:
     return sorted(pairs, key=lambda pair: pair[0] // 2 != pair[1] // 2) or [(0, 0)]
 
 
-def _record_spectrum(spectra: Spectra, budget: dict[str, Array]) -> dict[str, Any]:
-    """Power spectra, each (outputs, points). A long one is averaged in steps even in log frequency."""
-    bins = len(spectra.frequency_hz)
-    starts = np.arange(bins)
-    if bins > _MOST_SPECTRUM_POINTS:
-        starts = np.unique(np.geomspace(1, bins, _MOST_SPECTRUM_POINTS).astype(int)) - 1
-    counts = np.diff(starts, append=bins)
-
-    def means(values: Array) -> Array:
-        return np.add.reduceat(values.T.astype(float), starts, axis=-1) / counts
-
-    document: Document = {
-        "frequency_hz": means(spectra.frequency_hz),
-        "masked": means(spectra.masked) > 0,
-        "unit": spectra.displacement_unit,
-        "measured": None if spectra.displacement is None else means(spectra.displacement),
-        "model": means(spectra.displacement_model),
-        "budget": {name: means(curve) for name, curve in budget.items()},
-    }
-    return document
+def _thinned(values: Array) -> Array:
+    """A long last axis is averaged in steps that are even in log frequency."""
+    bins = values.shape[-1]
+    if bins <= _MOST_SPECTRUM_POINTS:
+        return values
+    starts = np.unique(np.geomspace(1, bins, _MOST_SPECTRUM_POINTS).astype(int)) - 1
+    return np.add.reduceat(values.astype(float), starts, axis=-1) / np.diff(starts, append=bins)

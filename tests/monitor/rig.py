@@ -91,6 +91,11 @@ def free_ports(count):
         return first
 
 
+def listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
 class Rig:
     """Sends statuses all the time, and while `flowing` the last estimate again with its record advanced."""
 

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import paho.mqtt.client as paho
 import pytest
 import trustme
-from monitor.rig import Rig, changed, free_ports, messages, strict_json
+from monitor.rig import Rig, changed, free_ports, listens, messages, strict_json
 from support import program, wait_for
 
 from trajcov_stream.estimate import Diagnostics
@@ -35,11 +35,7 @@ class Broker:
 
     def start(self):
         self.process = subprocess.Popen([program("mosquitto"), "-c", self._file], stderr=subprocess.DEVNULL)
-        wait_for(self._listens, "Mosquitto")
-
-    def _listens(self):
-        with socket.socket() as probe:
-            return probe.connect_ex(("127.0.0.1", self.port)) == 0
+        wait_for(lambda: listens(self.port), "Mosquitto")
 
     @contextmanager
     def subscription(self, tls=None):

@@ -1,13 +1,14 @@
 """The live page in headless Chromium."""
 
+import subprocess
 from dataclasses import replace
 
 import pytest
-from monitor.rig import QUICK, Rig, changed, chromium, messages, resize, status
+from monitor.rig import QUICK, Rig, changed, chromium, free_ports, listens, messages, resize, status
 from selenium.webdriver.support.select import Select
-from support import shared, wait_for
-from trajcov_services.terminal import with_error
+from support import TRAJCOV, shared, wait_for
 
+from trajcov_services.terminal import with_error
 from trajcov_stream.estimate import FullBand, Verdict
 from trajcov_stream.wire.status import Alert
 
@@ -125,6 +126,20 @@ def test_the_information_weighted_fallback(page):
     page.assert_sound(plots=16)
 
 
+@pytest.mark.parametrize(
+    ("faults", "words"),
+    [
+        (("simulator.range_volts=1e-6", "source.clip_volts=[-1e-6, 1e-6]"), "clipping"),
+        (("simulator.range_volts=100", "simulator.bits=4"), "No signal"),
+    ],
+)
+def test_a_record_that_gives_no_estimate(page, faults, words):
+    page.show(messages((*QUICK, *faults), steps=2))
+    page.expect(words, "h1")
+    assert "No segment has been averaged" in page.text("#components")
+    assert "NaN" not in page.text() and page.browser.get_log("browser") == []
+
+
 def test_warnings_are_plain_and_stay_text(page):
     markup = "<img src=x onerror=alert(1)>"
     page.rig.statuses["ingest"] = status("ingest", alerts=(Alert("disk_full", f"disk {markup} is full"),))
@@ -157,3 +172,24 @@ def test_stale_data_is_said_and_the_page_reconnects(page):
     page.rig.start()
     page.expect("Consistent with the model", "h1")
     assert {entry["source"] for entry in page.browser.get_log("browser")} == {"network"}
+
+
+def test_the_demo_shows_a_page_that_updates(page, tmp_path):
+    base = free_ports(21)
+    settings = f"bus.base_port={base}", f"monitor.listen=127.0.0.1:{base + 20}"
+    command = [*TRAJCOV, "demo", "--seconds", "120", *(f"--set={setting}" for setting in settings)]
+    url = f"http://127.0.0.1:{base + 20}"
+    with subprocess.Popen(
+        command, cwd=tmp_path, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    ) as demo:
+        try:
+            wait_for(lambda: listens(base + 20), "the demo's monitor")
+            page.browser.get(url)
+            page.expect("Consistent with the model", "h1")
+            first = page.text("#facts")
+            wait_for(lambda: page.text("#facts") != first, "a newer estimate")
+            assert page.text("#pipeline").split().count("up") == 4
+            page.assert_sound(plots=18)
+        finally:
+            page.browser.get(page.rig.url)
+            demo.terminate()

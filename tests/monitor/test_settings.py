@@ -2,8 +2,8 @@
 
 import pytest
 import trustme
-from trajcov_services.monitor.mqtt_access import password, tls_context
 
+from trajcov_services.monitor.mqtt_access import password, tls_context
 from trajcov_stream.config import load_config
 from trajcov_stream.errors import InputError
 
@@ -43,7 +43,7 @@ def test_a_bad_setting_is_named_and_no_secret_is_repeated(override, words):
     assert "hunter2" not in str(caught.value)
 
 
-@pytest.mark.parametrize("content", [b"s3 cret", b"s3 cret\n", b"s3 cret\r\n\r\n", b"\xef\xbb\xbfs3 cret\n"])
+@pytest.mark.parametrize("content", [b"s3 cret", b"s3 cret \n", b"s3 cret\r\n\r\n", b"\xef\xbb\xbfs3 cret\n"])
 def test_a_password_file_as_editors_save_it(tmp_path, content):
     (tmp_path / "p").write_bytes(content)
     assert password(mqtt("username=me", f"password_file={tmp_path}/p")) == "s3 cret"

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from monitor.rig import QUICK, messages, status
+
 from trajcov_services.monitor.convergence import Convergence
 from trajcov_services.monitor.state import SystemState
-
 from trajcov_stream.config import load_config
 from trajcov_stream.plan import make_plan
 from trajcov_stream.wire.addresses import SERVICES

@@ -18,7 +18,10 @@ export function shifted(values, errors, sign) {
   return values.map((value, i) => (value == null || errors[i] == null ? null : value + sign * errors[i]));
 }
 
-export const around = (values, errors) => ({ low: shifted(values, errors, -1), high: shifted(values, errors, 1) });
+export const around = (values, errors) => ({
+  low: shifted(values, errors, -1),
+  high: shifted(values, errors, 1),
+});
 
 /** From `{range, log, name, unit}`: how data maps to the plot, and the ticks and the label that go with it. */
 export function makeAxis({ range, log = false, name = null, unit }) {
@@ -50,7 +53,9 @@ function linearTicks(low, high, room) {
     return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, i) => (first + i) * step);
   };
   const all = steps.map(ticks);
-  return all.findLast((t, i) => steps[i] >= least && t.length > 1) ?? all.find((t) => t.length > 1) ?? all.at(-1);
+  return (
+    all.findLast((t, i) => steps[i] >= least && t.length > 1) ?? all.find((t) => t.length > 1) ?? all.at(-1)
+  );
 }
 
 function logTicks(low, high, room) {

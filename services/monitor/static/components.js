@@ -15,7 +15,14 @@ export class Components {
       return { ...column, node: el("div.column", column.text, column.wide.node, column.close.node) };
     });
     const heading = el("div.heading", this.title, this.pair.node, this.legend);
-    fill(host, heading, el("div.columns", this.columns.map((column) => column.node)));
+    fill(
+      host,
+      heading,
+      el(
+        "div.columns",
+        this.columns.map((column) => column.node),
+      ),
+    );
   }
 
   show(picture) {
@@ -25,7 +32,9 @@ export class Components {
     fill(this.title, title(name, estimate && `over the band, in ${estimate.unit}`));
     const names = picture?.pairs.map((pair) => pair.map((i) => estimate.targets[i]).join(", "));
     this.pair.offer(names ?? [], picture?.pair);
-    const calibrated = picture?.entries.some(([i, j]) => (weighted ?? estimate.band).calibration_error?.[i][j]);
+    const calibrated = picture?.entries.some(
+      ([i, j]) => (weighted ?? estimate.band).calibration_error?.[i][j],
+    );
     const keys = legend(
       ["three trajectories ±1σ", "measured", "band"],
       calibrated && ["with calibration", "measured", "faint"],
@@ -39,7 +48,13 @@ export class Components {
       column.node.hidden = k > 0 && !entry;
       fill(column.text, entry && readings(estimate, entry));
       if (entry && picture.convergence.seconds_used.length) {
-        plot(column, picture.convergence.seconds_used, picture.convergence.entries[k], estimate.unit, calibrated);
+        plot(
+          column,
+          picture.convergence.seconds_used,
+          picture.convergence.entries[k],
+          estimate.unit,
+          calibrated,
+        );
       } else {
         column.wide.clear();
         column.close.clear("No segment has been averaged yet");
@@ -81,8 +96,16 @@ function plot({ wide, close }, seconds, curves, unit, calibrated) {
   const range = [seconds[0], Math.max(seconds.at(-1), 2 * seconds[0])];
   const x = { values: seconds, range, log: true, name: "time averaged", unit: "s" };
   const statistical = { ...around(curves.value, curves.error), colour: "measured", opacity: OPACITY.band };
-  const total = { ...around(curves.value, calibrated ? curves.total_error : []), colour: "measured", opacity: OPACITY.faint };
-  const conventional = { ...around(curves.conventional, curves.conventional_error), colour: "conventional", opacity: OPACITY.band };
+  const total = {
+    ...around(curves.value, calibrated ? curves.total_error : []),
+    colour: "measured",
+    opacity: OPACITY.faint,
+  };
+  const conventional = {
+    ...around(curves.conventional, curves.conventional_error),
+    colour: "conventional",
+    opacity: OPACITY.band,
+  };
   const lines = [
     { label: "three trajectories", values: curves.value, colour: "measured", dots: seconds.length < 3 },
     { label: "model", values: curves.model, colour: "model", dashed: true },
@@ -95,7 +118,13 @@ function plot({ wide, close }, seconds, curves, unit, calibrated) {
     lines: [
       ...lines,
       { label: "conventional", values: curves.conventional, colour: "conventional" },
-      { label: "its model", values: curves.conventional_model, colour: "conventional", dashed: true, width: 1 },
+      {
+        label: "its model",
+        values: curves.conventional_model,
+        colour: "conventional",
+        dashed: true,
+        width: 1,
+      },
     ],
   });
   // The first few segments scatter widely, and would set the scale for good.

@@ -23,7 +23,11 @@ export const toned = (tone, ...children) => el(`span.${tone ?? ""}`, children);
 
 /** Rows of cells. A row that is null or false is left out. */
 export function table(rows, titles = null) {
-  const row = (tag) => (cells) => el("tr", cells.map((cell) => el(tag, cell)));
+  const row = (tag) => (cells) =>
+    el(
+      "tr",
+      cells.map((cell) => el(tag, cell)),
+    );
   return el("table", titles ? row("th")(titles) : null, rows.filter(Boolean).map(row("td")));
 }
 
@@ -54,7 +58,10 @@ export class Choice {
     const signature = JSON.stringify([options, chosen]);
     if (signature === this.signature) return;
     this.signature = signature;
-    fill(this.node, options.map((option) => el("option", option)));
+    fill(
+      this.node,
+      options.map((option) => el("option", option)),
+    );
     this.node.selectedIndex = chosen;
     this.node.hidden = options.length < 2;
   }

@@ -50,7 +50,10 @@ export class Ellipses {
       const x = axis(0);
       return { x: { ...x, values: x.range }, y: axis(1) };
     };
-    close.draw({ ...framed([riccati, value, outer]), shapes: shapes.filter((s) => s.colour !== "conventional") });
+    close.draw({
+      ...framed([riccati, value, outer]),
+      shapes: shapes.filter((s) => s.colour !== "conventional"),
+    });
     if (conventional) wide.draw({ ...framed([riccati, value, outer, conventional]), shapes });
   }
 }
@@ -63,8 +66,12 @@ function resampled(outline) {
   const sixth = Math.floor(outline.length / 6);
   const rows = [0, sixth, 2 * sixth].map((i) => outline[i]).map(([x, y]) => [x * x, x * y, y * y]);
   const det = ([p, q, r]) =>
-    p[0] * (q[1] * r[2] - q[2] * r[1]) - p[1] * (q[0] * r[2] - q[2] * r[0]) + p[2] * (q[0] * r[1] - q[1] * r[0]);
-  const [a, b, c] = [0, 1, 2].map((k) => det(rows.map((row) => row.map((v, i) => (i === k ? 1 : v)))) / det(rows));
+    p[0] * (q[1] * r[2] - q[2] * r[1]) -
+    p[1] * (q[0] * r[2] - q[2] * r[0]) +
+    p[2] * (q[0] * r[1] - q[1] * r[0]);
+  const [a, b, c] = [0, 1, 2].map(
+    (k) => det(rows.map((row) => row.map((v, i) => (i === k ? 1 : v)))) / det(rows),
+  );
   const reach = 1 / Math.sqrt(c - (b * b) / (4 * a));
   return Array.from({ length: 121 }, (_, i) => {
     const y = reach * Math.sin((i * Math.PI) / 60);

@@ -11,10 +11,19 @@ const TESTS = {
 };
 
 export function showFigures(host, picture) {
-  if (!picture) return fill(host, el("section", title("Closure and diagnostics"), el("p.note", "No estimate yet")));
+  if (!picture)
+    return fill(host, el("section", title("Closure and diagnostics"), el("p.note", "No estimate yet")));
   const { estimate, significance } = picture;
-  const cards = [entanglement(estimate), closure(estimate, significance), state(picture), controller(estimate)];
-  return fill(host, cards.filter(Boolean).map((card) => el("section", card)));
+  const cards = [
+    entanglement(estimate),
+    closure(estimate, significance),
+    state(picture),
+    controller(estimate),
+  ];
+  return fill(
+    host,
+    cards.filter(Boolean).map((card) => el("section", card)),
+  );
 }
 
 /** A figure with its total error, or with the statistical one until that is ready. */
@@ -24,14 +33,21 @@ function figure(part, name) {
 
 function entanglement({ completed, conventional, verdict }) {
   if (completed.log_negativity == null && conventional.log_negativity == null) return null;
-  const row = (name, cell) => [name, toned("measured", cell(completed)), toned("conventional", cell(conventional))];
+  const row = (name, cell) => [
+    name,
+    toned("measured", cell(completed)),
+    toned("conventional", cell(conventional)),
+  ];
   const outcome = ({ entangled, transposed_eigenvalue: least }) =>
     least == null ? UNKNOWN : entangled ? "entangled" : least < 0.5 ? "at the bound" : "separable";
   const rows = [
     row("PT test", outcome),
     row(symbol("E", "N"), (part) => figure(part, "log_negativity")),
     row(["PT ", symbol("ν", "min")], (part) => number(part.transposed_eigenvalue, 3)),
-    row([symbol("ν", "1"), ", ", symbol("ν", "2")], (part) => part.symplectic_eigenvalues?.map((v) => number(v, 3)).join(", ") ?? UNKNOWN),
+    row(
+      [symbol("ν", "1"), ", ", symbol("ν", "2")],
+      (part) => part.symplectic_eigenvalues?.map((v) => number(v, 3)).join(", ") ?? UNKNOWN,
+    ),
   ];
   return [
     title("Entanglement", "partly from the model"),
@@ -43,14 +59,19 @@ function entanglement({ completed, conventional, verdict }) {
 }
 
 function closure({ closure: { tests }, recent, calibration }, significance) {
-  const p = (test) => toned(test && significance ? (test.p < significance ? "bad" : "good") : null, probability(test?.p));
+  const p = (test) =>
+    toned(test && significance ? (test.p < significance ? "bad" : "good") : null, probability(test?.p));
   const row = (name, test) => {
     const ratio = test ? `${number(test.statistical.chi2, 3)} / ${test.statistical.dof}` : UNKNOWN;
     return [name, ratio, p(test?.statistical), p(test?.total)];
   };
-  const rows = Object.entries(TESTS).filter(([key]) => tests[key]).map(([key, name]) => row(name, tests[key]));
+  const rows = Object.entries(TESTS)
+    .filter(([key]) => tests[key])
+    .map(([key, name]) => row(name, tests[key]));
   rows.push(row(`last ${duration(recent.window_s)}`, recent.closure.tests.band_vs_model));
-  const largest = Object.entries(calibration.shares).slice(0, 2).filter(([, share]) => share > 0);
+  const largest = Object.entries(calibration.shares)
+    .slice(0, 2)
+    .filter(([, share]) => share > 0);
   const shares = largest.map(([name, share]) => `${name} ${Math.round(100 * share)} %`).join(", ");
   return [
     title("Closure", significance && `fails at p < ${number(significance)}`),
@@ -62,10 +83,18 @@ function closure({ closure: { tests }, recent, calibration }, significance) {
 function state({ estimate: { completed, targets, unit, information_weighted: weighted }, entries }) {
   if (weighted) return null;
   const calibrated = completed.calibration_error?.flat().some(Boolean);
-  const row = (name, value, error, total) => [name, withError(value, error), calibrated && `± ${number(total, 2)}`];
+  const row = (name, value, error, total) => [
+    name,
+    withError(value, error),
+    calibrated && `± ${number(total, 2)}`,
+  ];
   const entry = ([i, j]) =>
-    row(symbol("V", targets[i] + targets[j]), ...["value", "error", "total_error"].map((key) => completed[key]?.[i][j]));
-  const named = (name, key) => row(name, completed[key], completed[`${key}_error`], completed[`${key}_total_error`]);
+    row(
+      symbol("V", targets[i] + targets[j]),
+      ...["value", "error", "total_error"].map((key) => completed[key]?.[i][j]),
+    );
+  const named = (name, key) =>
+    row(name, completed[key], completed[`${key}_error`], completed[`${key}_total_error`]);
   const rows = [
     ...entries.map(entry),
     targets.length > 1 && named("√det V", "sqrt_det"),
@@ -80,12 +109,21 @@ function state({ estimate: { completed, targets, unit, information_weighted: wei
 }
 
 function controller({ diagnostics: d, gate, recent, targets, unit, final }) {
+  const rough = (value) => number(value && Number(value.toPrecision(3)));
   const hertz = (value, error) => withUnit(withError(value, error), "Hz");
   const rows = [
     d.f_model_hz != null && ["resonance", hertz(d.f_eff_hz, d.f_eff_error_hz), number(d.f_model_hz, 6)],
-    d.linewidth_model_hz != null && ["linewidth", hertz(d.linewidth_hz, d.linewidth_error_hz), number(d.linewidth_model_hz, 3)],
-    [`Var ${targets[0]}, ${unit.replace(/^1\//, "").replace("(model units)", "units")}`, number(d.unconditional_covariance?.[0][0], 3), number(d.unconditional_model?.[0][0], 3)],
-    d.occupation != null && ["occupation", number(d.occupation, 3), ""],
+    d.linewidth_model_hz != null && [
+      "linewidth",
+      hertz(d.linewidth_hz, d.linewidth_error_hz),
+      number(d.linewidth_model_hz, 3),
+    ],
+    [
+      `Var ${targets[0]}, ${unit.replace(/^1\//, "").replace("(model units)", "units")}`,
+      rough(d.unconditional_covariance?.[0][0]),
+      rough(d.unconditional_model?.[0][0]),
+    ],
+    d.occupation != null && ["occupation", rough(d.occupation), ""],
     ["innovation power", withError(d.innovation_ratio, d.innovation_ratio_error), "1"],
     ["whiteness p", probability(d.innovation_whiteness_p), ""],
     gate.enabled && ["kept by the gate", percent(final ? gate.kept_fraction : gate.recent_kept_fraction), ""],

@@ -12,7 +12,10 @@ export function powerOfTen(exponent) {
 export function number(value, digits = 4) {
   if (!Number.isFinite(value)) return UNKNOWN;
   if (value === 0) return "0";
-  const [mantissa, exponent] = value.toExponential(digits - 1).split("e").map(Number);
+  const [mantissa, exponent] = value
+    .toExponential(digits - 1)
+    .split("e")
+    .map(Number);
   if (exponent < -3 || exponent > 5) return `${minus(String(mantissa))}×${powerOfTen(exponent)}`;
   return minus(String(exponent >= digits ? Math.round(value) : Number(value.toPrecision(digits))));
 }

@@ -13,12 +13,26 @@ export const modelHolds = (verdict) => ["consistent", "within_calibration"].incl
 
 export function showHeader(health, estimate) {
   byId("name").textContent = health.pipeline;
-  fill(byId("notices"), notices(health, estimate).map(([tone, text]) => el(`li.${tone}`, text)));
-  fill(byId("headline-figure"), !health.stale && modelHolds(estimate.verdict) && entanglement(estimate.completed));
+  fill(
+    byId("notices"),
+    notices(health, estimate).map(([tone, text]) => el(`li.${tone}`, text)),
+  );
+  fill(
+    byId("headline-figure"),
+    !health.stale && modelHolds(estimate.verdict) && entanglement(estimate.completed),
+  );
   if (!health.stale) {
-    headline("live", TONES[estimate.verdict.code] ?? "bad", capital(estimate.verdict.reason), facts(estimate));
+    headline(
+      "live",
+      TONES[estimate.verdict.code] ?? "bad",
+      capital(estimate.verdict.reason),
+      facts(estimate),
+    );
   } else if (estimate?.segments || health.age_s != null) {
-    const since = health.age_s == null ? "No new data since this monitor started" : `No new data for ${ago(health.age_s)}`;
+    const since =
+      health.age_s == null
+        ? "No new data since this monitor started"
+        : `No new data for ${ago(health.age_s)}`;
     const last = `The numbers below are old. Their verdict was: ${estimate.verdict.reason}.`;
     headline("stale", "bad", `Stale: ${health.reason}`, `${since}. ${last}`);
   } else {
@@ -51,10 +65,19 @@ function facts(estimate) {
   ].join("  ·  ");
 }
 
-function entanglement({ entangled, log_negativity: value, log_negativity_total_error, log_negativity_error }) {
+function entanglement({
+  entangled,
+  log_negativity: value,
+  log_negativity_total_error,
+  log_negativity_error,
+}) {
   if (value == null) return null;
   const figure = withError(value, log_negativity_total_error ?? log_negativity_error);
-  return [toned(entangled ? "measured" : "muted", entangled ? "Entangled: " : "Not shown entangled: "), symbol("E", "N"), ` = ${figure}`];
+  return [
+    toned(entangled ? "measured" : "muted", entangled ? "Entangled: " : "Not shown entangled: "),
+    symbol("E", "N"),
+    ` = ${figure}`,
+  ];
 }
 
 function notices(health, estimate) {
@@ -76,6 +99,9 @@ function notices(health, estimate) {
       "V itself is not measured: the future record says too little about some of the targets. " +
         "The page shows the information-weighted J V J.",
     ],
-    estimate.completed.physical === false && ["bad", "The completed covariance breaks the uncertainty relation."],
+    estimate.completed.physical === false && [
+      "bad",
+      "The completed covariance breaks the uncertainty relation.",
+    ],
   ].filter(Boolean);
 }

@@ -40,7 +40,9 @@ function showPicture() {
 
 async function refresh() {
   const query = new URLSearchParams({ pair: chosen("pair"), have: newest?.key ?? "" });
-  const response = await fetch(`page/data?${query}`, { signal: AbortSignal.timeout(TIMEOUT_MS) }).catch(() => null);
+  const response = await fetch(`page/data?${query}`, { signal: AbortSignal.timeout(TIMEOUT_MS) }).catch(
+    () => null,
+  );
   const answer = response?.ok ? await response.json().catch(() => null) : null;
   if (!answer) return showOffline((performance.now() - answeredAt) / 1000);
   if (newest && answer.release !== newest.release) return location.reload();

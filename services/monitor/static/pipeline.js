@@ -10,7 +10,11 @@ const sum = (counts) => Object.values(counts).reduce((total, n) => total + n, 0)
 export function showPipeline(host, health, estimate) {
   const services = Object.entries(health.services).map(([name, service]) => serviceRow(name, service));
   const titles = ["", "", "rate", "load", "data age", "restarts", "bad msgs"];
-  const left = el("div.column", el("div.heading", title("Pipeline"), mqtt(health.mqtt)), table(services, titles));
+  const left = el(
+    "div.column",
+    el("div.heading", title("Pipeline"), mqtt(health.mqtt)),
+    table(services, titles),
+  );
   fill(host, el("div.columns", left, el("div.column", account(estimate?.samples))));
 }
 
@@ -31,7 +35,11 @@ function serviceRow(name, service) {
 
 function mqtt({ enabled, connected, error }) {
   if (!enabled) return null;
-  return el("p.note", "MQTT ", connected ? toned("good", "connected") : toned("bad", `not connected: ${error ?? "trying"}`));
+  return el(
+    "p.note",
+    "MQTT ",
+    connected ? toned("good", "connected") : toned("bad", `not connected: ${error ?? "trying"}`),
+  );
 }
 
 function account(samples) {
@@ -44,13 +52,23 @@ function account(samples) {
   });
   const causes = (fate) => {
     const found = Object.entries(samples[`${fate}_by_cause`] ?? {}).filter(([, n]) => n);
-    return found.length > 0 && `: ${found.sort((a, b) => b[1] - a[1]).map(([cause]) => words(cause)).join(", ")}`;
+    return (
+      found.length > 0 &&
+      `: ${found
+        .sort((a, b) => b[1] - a[1])
+        .map(([cause]) => words(cause))
+        .join(", ")}`
+    );
   };
   const rows = Object.entries(FATES).map(([fate, colour]) => [
     [coloured(el("span.key.block", fate), colour), causes(fate)],
     count(samples[fate]),
     samples.received ? `${((100 * samples[fate]) / samples.received).toFixed(1)} %` : UNKNOWN,
   ]);
-  rows.push([["lost on the way", causes("lost")], toned(samples.lost ? "bad" : null, count(samples.lost)), ""]);
+  rows.push([
+    ["lost on the way", causes("lost")],
+    toned(samples.lost ? "bad" : null, count(samples.lost)),
+    "",
+  ]);
   return [heading, el("div.account", bar), table(rows)];
 }

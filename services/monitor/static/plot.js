@@ -11,7 +11,9 @@ const rootStyle = () => getComputedStyle(document.documentElement);
 
 /** One of the stylesheet's colours, which are all #rrggbb. */
 function colourOf(name, opacity = 1) {
-  const alpha = Math.round(255 * opacity).toString(16).padStart(2, "0");
+  const alpha = Math.round(255 * opacity)
+    .toString(16)
+    .padStart(2, "0");
   return rootStyle().getPropertyValue(`--${name}`).trim() + alpha;
 }
 
@@ -77,7 +79,8 @@ export class Plot {
       stroke: colourOf("muted"),
       grid: { stroke: colourOf("grid"), width: Math.max(1, Math.round(rem / 15)) },
       ticks: { show: false },
-      splits: (u) => this.axes[name].ticks(u.bbox[name === "x" ? "width" : "height"] / uPlot.pxRatio / spacing / rem),
+      splits: (u) =>
+        this.axes[name].ticks(u.bbox[name === "x" ? "width" : "height"] / uPlot.pxRatio / spacing / rem),
       values: (u, ticks) => ticks.map((at) => (name === "x" && x.bare ? "" : this.axes[name].text(at))),
     });
     const edge = { stroke: "transparent", width: 0, points: { show: false } };
@@ -90,8 +93,15 @@ export class Plot {
         y: { range: () => this.axes.y.range },
       },
       axes: [axis("x", 2.6, x.bare ? 0.45 : 1.3), axis("y", 1.6, narrow ? 2.5 : y.log ? 3.6 : 3.1)],
-      series: [{}, ...bands.flatMap(() => [{ ...edge }, { ...edge }]), ...lines.map((line) => series(line, rem))],
-      bands: bands.map((band, i) => ({ series: [2 * i + 1, 2 * i + 2], fill: colourOf(band.colour, band.opacity) })),
+      series: [
+        {},
+        ...bands.flatMap(() => [{ ...edge }, { ...edge }]),
+        ...lines.map((line) => series(line, rem)),
+      ],
+      bands: bands.map((band, i) => ({
+        series: [2 * i + 1, 2 * i + 2],
+        fill: colourOf(band.colour, band.opacity),
+      })),
       hooks: { drawAxes: [(u) => this.paint(u, rem)], setCursor: [(u) => this.showValues(u.cursor.idx)] },
     };
   }
@@ -128,7 +138,9 @@ export class Plot {
   showValues(index) {
     if (index == null || !this.figure) return fill(this.readout);
     const { x, lines } = this.figure;
-    const rows = lines.filter((line) => line.label).map((line) => `\n${line.label}  ${number(line.values[index])}`);
+    const rows = lines
+      .filter((line) => line.label)
+      .map((line) => `\n${line.label}  ${number(line.values[index])}`);
     return fill(this.readout, `${number(x.values[index], 5)} ${x.unit}`, rows);
   }
 }

@@ -30,10 +30,20 @@ export class RecordSpectrum {
     const { record } = picture;
     const amplitude = (power) => power[output].map((p) => (p > 0 ? Math.sqrt(p) : null));
     const sources = Object.entries(record.budget)
-      .map(([name, power], k) => ({ label: words(name), values: amplitude(power), colour: `source-${k % SOURCE_COLOURS}`, width: 1.2 }))
+      .map(([name, power], k) => ({
+        label: words(name),
+        values: amplitude(power),
+        colour: `source-${k % SOURCE_COLOURS}`,
+        width: 1.2,
+      }))
       .filter((source) => source.values.some(Boolean));
     const whole = [
-      record.measured && { label: "measured", values: amplitude(record.measured), colour: "measured", width: 1.5 },
+      record.measured && {
+        label: "measured",
+        values: amplitude(record.measured),
+        colour: "measured",
+        width: 1.5,
+      },
       { label: "model", values: amplitude(record.model), colour: "model", dashed: true },
     ].filter(Boolean);
 
@@ -44,12 +54,27 @@ export class RecordSpectrum {
     const visible = (line) => line.values.filter((v, i) => v && frequency[i] >= range[0]);
     const [least, most] = extent(whole.map(visible), 0);
     const masks = maskedRanges(frequency, record.masked);
-    const outside = [[range[0], low], [high, range[1]]];
-    const keys = [...whole, ...sources].map((line) => [line.label, line.colour, line.dashed ? "dashed" : "line"]);
-    fill(this.legend, legend(...keys, masks.length && ["masked", "warn", "faint"], ["out of band", "muted", "faint"]));
+    const outside = [
+      [range[0], low],
+      [high, range[1]],
+    ];
+    const keys = [...whole, ...sources].map((line) => [
+      line.label,
+      line.colour,
+      line.dashed ? "dashed" : "line",
+    ]);
+    fill(
+      this.legend,
+      legend(...keys, masks.length && ["masked", "warn", "faint"], ["out of band", "muted", "faint"]),
+    );
     return this.plot.draw({
       x: { values: frequency, range, log: true, name: "frequency", unit: `${letter}Hz` },
-      y: { range: [Math.max(least, most * 1e-12) / 4, most * 1.6], log: true, name: "ASD", unit: rootUnit(record.unit) },
+      y: {
+        range: [Math.max(least, most * 1e-12) / 4, most * 1.6],
+        log: true,
+        name: "ASD",
+        unit: rootUnit(record.unit),
+      },
       lines: [...sources, ...whole],
       spans: [
         ...masks.map(([from, to]) => ({ from, to, colour: "warn", opacity: OPACITY.faint })),

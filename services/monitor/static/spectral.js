@@ -12,7 +12,14 @@ export class SpectralClosure {
       const column = { name: el("h3"), spectrum: new Plot(), residual: new Plot() };
       return { ...column, node: el("div.column", column.name, column.spectrum.node, column.residual.node) };
     });
-    fill(host, this.heading, el("div.columns", this.columns.map((column) => column.node)));
+    fill(
+      host,
+      this.heading,
+      el(
+        "div.columns",
+        this.columns.map((column) => column.node),
+      ),
+    );
   }
 
   show(picture) {
@@ -25,7 +32,11 @@ export class SpectralClosure {
       ["±1σ statistical", "measured", "band"],
       calibrated && ["with calibration", "measured", "faint"],
     );
-    fill(this.heading, title(["Spectral estimator ", symbol("S", "V")], "and its residuals from the model"), binned && keys);
+    fill(
+      this.heading,
+      title(["Spectral estimator ", symbol("S", "V")], "and its residuals from the model"),
+      binned && keys,
+    );
     this.columns.forEach((column, k) => {
       column.node.hidden = k > 0 && !parts[k];
       fill(column.name, parts[k]?.name);
@@ -80,7 +91,14 @@ function plot({ spectrum, residual }, binned, index, unit, calibrated) {
     y: { range: [-reach, reach], name: "residual", unit: "σ" },
     bands: [
       { ...around(zero, total), colour: "measured", opacity: OPACITY.faint },
-      { ...around(zero, zero.map(() => 1)), colour: "measured", opacity: OPACITY.band },
+      {
+        ...around(
+          zero,
+          zero.map(() => 1),
+        ),
+        colour: "measured",
+        opacity: OPACITY.band,
+      },
     ],
     lines: [
       { values: zero, colour: "model", dashed: true },

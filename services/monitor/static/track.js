@@ -5,7 +5,11 @@ import { el, fill, legend, title } from "./dom.js";
 import { number } from "./format.js";
 import { OPACITY, Plot } from "./plot.js";
 
-const TIME_UNITS = [["d", 86400], ["h", 3600], ["min", 60]];
+const TIME_UNITS = [
+  ["d", 86400],
+  ["h", 3600],
+  ["min", 60],
+];
 
 export class ResonanceTrack {
   constructor(host) {
@@ -19,17 +23,29 @@ export class ResonanceTrack {
     const model = diagnostics?.f_model_hz;
     if (!track?.record_s.length) {
       fill(this.heading, title("Resonance"));
-      return this.plot.clear(picture?.estimate.segments && model == null ? "The model has no resonance" : "No reading yet");
+      return this.plot.clear(
+        picture?.estimate.segments && model == null ? "The model has no resonance" : "No reading yet",
+      );
     }
     const tolerance = gate.enabled ? gate.tolerance_hz : null;
-    const keys = legend(tolerance && ["gate", "model", "dashed"], gate.enabled && ["gated out", "bad", "band"]);
+    const keys = legend(
+      tolerance && ["gate", "model", "dashed"],
+      gate.enabled && ["gated out", "bad", "band"],
+    );
     fill(this.heading, title("Resonance", `offset from ${number(model, 6)} Hz`), keys);
 
     const [unit, factor] = TIME_UNITS.find(([, seconds]) => recordSeconds > 4 * seconds) ?? ["s", 1];
     const { step, points } = withHoles(track);
     const times = points.map((point) => point.time / factor);
     const offsets = points.map((point) => (point.hz == null ? null : point.hz - model));
-    const band = { ...around(offsets, points.map((point) => point.error)), colour: "measured", opacity: OPACITY.band };
+    const band = {
+      ...around(
+        offsets,
+        points.map((point) => point.error),
+      ),
+      colour: "measured",
+      opacity: OPACITY.band,
+    };
     const levels = tolerance ? [-tolerance, tolerance] : [0];
     const half = step / 2 / factor;
     return this.plot.draw({
@@ -37,11 +53,21 @@ export class ResonanceTrack {
       y: { range: extent([offsets, levels], 0.15), name: "offset", unit: "Hz" },
       bands: [band],
       lines: [
-        ...levels.map((level) => ({ values: times.map(() => level), colour: "model", dashed: true, width: 1 })),
+        ...levels.map((level) => ({
+          values: times.map(() => level),
+          colour: "model",
+          dashed: true,
+          width: 1,
+        })),
         { label: "offset", values: offsets, colour: "measured", width: 1.4, dots: times.length < 30 },
       ],
       spans: points
-        .map(({ kept }, i) => ({ from: times[i] - half, to: times[i] + half, colour: "bad", opacity: OPACITY.band * (1 - kept) }))
+        .map(({ kept }, i) => ({
+          from: times[i] - half,
+          to: times[i] + half,
+          colour: "bad",
+          opacity: OPACITY.band * (1 - kept),
+        }))
         .filter((span) => span.opacity > 0),
     });
   }
