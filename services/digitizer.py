@@ -3,6 +3,7 @@
 import logging
 import time
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -32,14 +33,12 @@ def block_size(rate_hz: float, block_s: float | None, paced: bool) -> int:
 
 
 def simulated(config: Config, count: int | None, block: int) -> Iterator[Samples]:
-    """In `source.dtype`, with the model's outputs on the channels that ingest will take them from."""
+    """In `source.dtype`; endless if `count` is None."""
     from trajcov_stream.simulation import Simulation
 
     simulation, source = Simulation(config), config.source
     outputs = simulation.model.outputs
-    used = list(source.used_columns if source.use_channels else range(outputs))
-    channels = source.channels if source.use_channels else outputs
-    if len(used) != outputs or (channels != source.channels and "channels" in source.model_fields_set):
+    if len(source.used_columns) != outputs and source.model_fields_set & {"channels", "use_channels"}:
         raise InputError(
             f"the model has {outputs} output(s); source.channels or use_channels must give as many"
         )
@@ -50,13 +49,19 @@ def simulated(config: Config, count: int | None, block: int) -> Iterator[Samples
             values = as_counts(simulation.read(size), source.volts_per_count, source.dtype)
             if not first and size > 100 and values.dtype.kind == "i" and values.std(axis=0).min() < 1:
                 log.warning("the record is under one count of %s; lower source.volts_per_count", source.dtype)
-            if source.use_channels:
-                values, outputs = np.zeros((size, channels), values.dtype), values
-                values[:, used] = outputs
-            yield Samples(run="", first=first, count=size, values=values)
+            yield Samples(run="", first=first, count=size, values=_on_channels(values, source))
             first += size
 
     return blocks()
+
+
+def _on_channels(outputs: Array, source: Source) -> Array:
+    """The model's outputs where ingest will take them from, with zeros on the other channels."""
+    if not source.use_channels:
+        return outputs
+    values = np.zeros((len(outputs), source.channels), outputs.dtype)
+    values[:, list(source.used_columns)] = outputs
+    return values
 
 
 def as_counts(volts: Array, volts_per_count: float, dtype: str) -> Array:
@@ -72,7 +77,6 @@ def as_counts(volts: Array, volts_per_count: float, dtype: str) -> Array:
 def replayed(record: "Record", read_as: Source, sent_as: Source) -> Iterator[Samples | Gap]:
     """`read_as` is how `analyze` would take the file, and `sent_as` is what ingest expects."""
     columns = list(read_as.used_columns)
-    every_column = read_as.channels == sent_as.channels and (sent_as.use_channels or not read_as.use_channels)
     scale = sent_as.volts_per_count / read_as.volts_per_count
     # Only the file knows its converter's range, so the samples beyond it are sent as not finite.
     limits = read_as.clip_volts if sent_as.clip_volts is None else None
@@ -80,7 +84,7 @@ def replayed(record: "Record", read_as: Source, sent_as: Source) -> Iterator[Sam
         if isinstance(item, Gap):
             yield item
             continue
-        values = item.values if every_column else item.values[:, columns]
+        values = item.values[:, columns]
         if limits:
             volts = values * read_as.volts_per_count
             if (clipped := (volts <= limits[0]) | (volts >= limits[1])).any():
@@ -88,9 +92,7 @@ def replayed(record: "Record", read_as: Source, sent_as: Source) -> Iterator[Sam
         dtype: str = sent_as.dtype
         if sent_as.format == "trajcov":
             dtype = values.dtype.name if scale == 1 and values.dtype.name in DTYPES else "float64"
-        yield Samples(
-            run=item.run, first=item.first, count=item.count, values=as_counts(values, scale, dtype)
-        )
+        yield replace(item, values=_on_channels(as_counts(values, scale, dtype), sent_as))
 
 
 def transmit(

@@ -11,7 +11,7 @@ import signal
 import subprocess
 import tempfile
 import threading
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -144,6 +144,15 @@ class System:
     def result(self):
         assert self.supervisor.wait(90) == 0, self.supervisor.log
         return json.loads(self.supervisor.output)
+
+    def children(self):
+        """The supervisor's running children: each pid by the service's name, or `simulate`."""
+        pid, found = self.supervisor.pid, {}
+        for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
+            with suppress(OSError):
+                words = Path(f"/proc/{child}/cmdline").read_text().split("\0")
+                found |= {name: int(child) for name in (*SERVICES, "monitor", "simulate") if name in words}
+        return found
 
     def estimate(self, condition=lambda estimate: estimate.seconds_used):
         """The newest estimate, once it meets the condition."""

@@ -95,7 +95,7 @@ def reload(config: ConfigFile = None, overrides: Overrides = None, as_json: AsJs
 
     With --config they are the file's. Without it, each --set changes the running ones.
     """
-    from trajcov_stream.config import analysis_settings, load_config
+    from trajcov_stream.config import analysis_settings
     from trajcov_stream.wire.control import command
 
     given = overrides or []
@@ -108,7 +108,7 @@ def reload(config: ConfigFile = None, overrides: Overrides = None, as_json: AsJs
                 "nothing to reload: give --config FILE.toml, or a change such as --set model.f_eff_hz=280"
             )
         running = command(configuration(None, connection), "ingest", "settings")["settings"]
-        settings = load_config(None, given, base=json.loads(running))
+        settings = configuration(None, given, json.loads(running))
     reply = command(settings, "ingest", "reload", settings=json.dumps(analysis_settings(settings)))
     if as_json:
         print_json(reply)

@@ -11,8 +11,8 @@ import typer
 from trajcov_stream.errors import InputError
 
 from ..signals import StopSignals
-from .live import Fast, Seconds, Supervised, process_settings, require_positive
-from .options import AsJson, ConfigFile, Overrides, console, print_json, warn
+from .live import Fast, Seconds, Supervised, process_settings, require_positive, set_up_process
+from .options import AsJson, ConfigFile, Overrides, configuration, console, print_json, warn
 from .reading import opened, progress_bar, reader_flags, with_progress
 
 if TYPE_CHECKING:
@@ -79,18 +79,19 @@ def replay(
     """Act as a digitizer that sends a recorded file. It waits for ingest, and nothing is lost."""
     from trajcov_stream.config import updated
     from trajcov_stream.records import config_for
-    from trajcov_stream.records.recording import config_with_settings
 
     from ..digitizer import block_size, replayed, transmit
 
     require_positive("--block-s", block_s)
-    settings, _ = process_settings("replay", config, overrides, False)
+    set_up_process("replay")
     record = opened(file, reading)
-    settings, stored_warnings = config_with_settings(record, settings)
+    settings = configuration(config, overrides, dict(record.settings or {}))
     source = settings.source
-    outputs = len(record.columns) if record.chosen else len(source.used_columns)
+    # Our own frames state their channels, so --channel alone can settle how many there are.
+    free = source.format == "trajcov" and not source.model_fields_set & {"channels", "use_channels"}
+    outputs = len(record.columns) if free and record.chosen else len(source.used_columns)
     read_as, warnings = config_for(record, settings, outputs)
-    for message in (*stored_warnings, *warnings):
+    for message in warnings:
         warn(message)
     rate_hz = read_as.source.sample_rate_hz
     settings = updated(settings, {"source.sample_rate_hz": rate_hz})

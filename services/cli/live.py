@@ -102,14 +102,18 @@ def process_settings(
     name: str, config: ConfigFile, overrides: Overrides, supervised: bool
 ) -> "tuple[Config, int]":
     """Set up a long-running process, and give its configuration and how often it has been restarted."""
-    from threadpoolctl import threadpool_limits
-
     from ..supervision import handover
+
+    set_up_process(name)
+    return handover.receive() if supervised else (configuration(config, overrides), 0)
+
+
+def set_up_process(name: str) -> None:
+    from threadpoolctl import threadpool_limits
 
     logging.basicConfig(format=f"%(asctime)s {name}: %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
     logging.getLogger("trajcov_services").setLevel(logging.INFO)
     threadpool_limits(1)
-    return handover.receive() if supervised else (configuration(config, overrides), 0)
 
 
 def require_positive(flag: str, value: float | None) -> None:

@@ -41,7 +41,7 @@ class Spectral(Follower):
     def process(self, item: Trajectories | Gap) -> None:
         self._start_using()
         self._stage.push(item)
-        self._changed |= bool(item.count)
+        self._changed |= bool(item.count) or isinstance(item, Trajectories)
         if isinstance(item, Gap) and item.cause == "end":
             self._publish()
 

@@ -43,7 +43,7 @@ class Child:
             stdout=subprocess.DEVNULL,
             stderr=subprocess.PIPE,
             # Ctrl-C then reaches only the supervisor, which stops the children in the order of the data.
-            start_new_session=True,
+            process_group=0,
         )
 
     def configure(self, config: Config) -> None:

@@ -76,7 +76,7 @@ def test_sync_and_async_clients_and_the_controller_example(flowing):
     example = [sys.executable, ROOT / "examples/controller.py", *flowing.overrides]
     with subprocess.Popen(example, stdout=subprocess.PIPE, text=True) as controller:
         try:
-            assert any("ms old" in line and "resonance 28" in line for line in controller.stdout)
+            assert any("state" in line and "resonance 28" in line for line in controller.stdout)
         finally:
             controller.kill()
 

@@ -60,8 +60,9 @@ def test_each_bad_stream_is_counted_and_costs_only_its_own_time():
         send([*cut[:2], cut[2][:-3]], [b""], [b"hello"], [b"samples", msgpack.packb({"version": 99})])
         send(frames(draw(), 2e6))
         position = 0
-        send()
+        send(then=103)
         system.alert("ingest", "no_data")
+        system.estimate(lambda estimate: estimate.samples.received == system.statuses["ingest"].samples)
         stale = len(system.estimates)
         socket.send(bytes(2_000_000))
         wait_for(lambda: "oversize" in system.statuses["ingest"].bad_messages, "the refusal")
@@ -88,6 +89,8 @@ def test_each_bad_stream_is_counted_and_costs_only_its_own_time():
 def test_each_service_is_killed_in_turn(tmp_path):
     with System(NO_DRAWS, f"storage.directory={tmp_path}", "storage.checkpoint_s=0.1") as system:
         system.run(command="demo")
+        os.kill(monitor := system.children()["monitor"], signal.SIGKILL)
+        wait_for(lambda: system.children().get("monitor", monitor) != monitor, "the monitor to return")
         for name in ("ingest", "kalman", "smoother", "spectral"):
             before = system.estimate()
             os.kill(system.statuses[name].pid, signal.SIGKILL)

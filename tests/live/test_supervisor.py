@@ -13,10 +13,6 @@ from trajcov_services.supervision.ports import with_demo_ports
 from trajcov_stream.config import load_config
 
 
-def children(pid):
-    return [int(child) for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
-
-
 def alive(pid):
     try:
         return Path(f"/proc/{pid}/stat").read_text().rpartition(") ")[2][0] != "Z"
@@ -53,7 +49,7 @@ def test_the_demo_of_a_model_with_two_outputs():
 def test_a_killed_supervisor_leaves_no_orphans_and_its_settings_are_on_no_command_line():
     with System(NO_DRAWS, "mqtt.username=private-name") as system:
         supervisor = system.run(command="demo")
-        pids = children(supervisor.pid)
+        pids = system.children().values()
         assert len(pids) == 6
         assert not any(b"private-name" in Path(f"/proc/{pid}/cmdline").read_bytes() for pid in pids)
         system.estimate()
@@ -67,9 +63,8 @@ def test_a_crash_loop_is_given_up():
         supervisor = system.run()
 
         def kill_smoother():
-            for pid in children(supervisor.pid):
-                if alive(pid) and b"smoother" in Path(f"/proc/{pid}/cmdline").read_bytes():
-                    os.kill(pid, signal.SIGKILL)
+            if pid := system.children().get("smoother"):
+                os.kill(pid, signal.SIGKILL)
             return "giving up" in supervisor.log
 
         wait_for(kill_smoother, "the supervisor to give up")

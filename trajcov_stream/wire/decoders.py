@@ -50,8 +50,9 @@ class Decoder(ABC):
         return items
 
     def disconnected(self) -> list[Item]:
+        """The break makes the services use what they hold."""
         self._announced_waits = None
-        return self.sequencer.settle()
+        return self.sequencer.settle() + self.sequencer.interrupt()
 
     def end(self) -> list[Item]:
         return self.sequencer.settle() + self.sequencer.gap("end")
@@ -152,25 +153,15 @@ class _Bare(Decoder):
 
 
 class _Raw(_Bare):
-    _joined = False  # The next samples would follow on from the last.
-
-    def disconnected(self) -> list[Item]:
-        return super().disconnected() + self._break()
-
     def _restart(self) -> None:
         lossless, report = self._source.socket == "pull", self._reporter.bad_message
         self._aligner = Aligner(self._dtype.itemsize, self._source.channels, lossless, report)
 
     def _after(self, fault: BadMessage) -> list[Item]:
         """Anything dropped may have been samples. An empty message drops nothing."""
-        return [] if fault.cause == "empty" else self._break()
-
-    def _break(self) -> list[Item]:
-        joined, self._joined = self._joined, False
-        return self.sequencer.gap("break") if joined else []
+        return [] if fault.cause == "empty" else self.sequencer.interrupt()
 
     def _missing(self, notice: Gap, now: float) -> list[Item]:
-        self._joined = False
         return self.sequencer.gap(notice.cause, notice.count, now)
 
     def _samples(self, data: memoryview, now: float) -> list[Item]:
@@ -180,8 +171,11 @@ class _Raw(_Bare):
             )
         out: list[Item] = []
         for piece in self._aligner.push(data):
-            out += self._break() if piece is None else self._block(piece, self.sequencer.position, now)
-            self._joined = piece is not None
+            out += (
+                self.sequencer.interrupt()
+                if piece is None
+                else self._block(piece, self.sequencer.position, now)
+            )
         if self._aligner.carrying:
             self._reporter.alert(
                 "split_samples",

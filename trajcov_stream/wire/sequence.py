@@ -29,6 +29,7 @@ class Sequencer:
         self.run, self.position = new_run(), 0
         self.restarts = 0
         self._new_sender = False
+        self._joined = False  # The next samples would follow on from the last.
         self._source_run: str | None = None
         self._earlier_runs: deque[str] = deque(maxlen=64)
         self._digests: dict[tuple[int, int], int] = {}
@@ -60,7 +61,12 @@ class Sequencer:
         if cause == "source" and not count:
             cause = "break"
         self.position += count
+        self._joined = False
         return [Gap(run=self.run, first=self.position - count, count=count, time=when, cause=cause)]
+
+    def interrupt(self) -> list[Item]:
+        """A break, unless there is one here already."""
+        return self.gap("break") if self._joined else []
 
     def settle(self) -> list[Item]:
         """Nothing more will follow what is held, so judge it now."""
@@ -91,7 +97,7 @@ class Sequencer:
             self._drop_held()
             self._report(BadMessage("late", "a block overlaps the one before; only its new part is used"))
             rest = item.values[self.position - item.first :]
-            return self.gap("break") + self._accept(
+            return self.interrupt() + self._accept(
                 replace(item, first=self.position, count=len(rest), values=rest)
             )
         self._held.append(item)
@@ -110,7 +116,7 @@ class Sequencer:
         return out + [accepted for item in held for accepted in self._accept(item)]
 
     def _start(self, item: Item, run: str) -> list[Item]:
-        out = self.gap("break") if self._source_run else []
+        out = self.interrupt()
         if self._source_run and self._source_run != item.run:
             self._earlier_runs.append(self._source_run)
         self._source_run, self.run, self.position = item.run, run, item.first
@@ -119,6 +125,7 @@ class Sequencer:
 
     def _accept(self, item: Item) -> list[Item]:
         self.position, self._accepted_at, self._new_sender = item.stop, time.monotonic(), False
+        self._joined = isinstance(item, Samples)
         if isinstance(item, Samples):
             self._digests[item.first, item.count] = _digest(item)
             if len(self._digests) > _REMEMBERED_BLOCKS:
