@@ -15,7 +15,6 @@ if TYPE_CHECKING:
     from trajcov_stream.offline.result import Analysis
     from trajcov_stream.records import ReadOptions
 
-_FIGURES = ("summary", "record", "spectrum", "resonance", "components", "ellipses", "s_v", "records")
 _FIGURE_SUFFIXES = (".pdf", ".png")
 _PAGE_SUFFIXES = (".html", ".htm")
 
@@ -59,9 +58,10 @@ def analyze(
     from trajcov_stream.offline.outputs import check_outputs
     from trajcov_stream.offline.selection import select
 
-    settings, intervals = configuration(config, overrides), parse_intervals(interval or (), len(files))
+    intervals = parse_intervals(interval or (), len(files))
     check_outputs(_outputs(report, figures, hdf5, csv), [*files, *([config] if config else [])], force)
     records = [opened(file, reading) for file in files]
+    settings = [configuration(config, overrides, dict(record.settings or {})) for record in records]
     selection = select(records, settings, intervals, trim, warn)
     with hdf5_export(hdf5, selection.plan) if hdf5 else nullcontext() as export:
         with progress_bar("Analysing") as advance:
@@ -89,11 +89,12 @@ def _outputs(report: Path | None, figures: Path | None, hdf5: Path | None, csv: 
 
     if report and report.suffix.lower() not in _PAGE_SUFFIXES + _FIGURE_SUFFIXES:
         raise InputError(f"--report {report}: the name must end in .html, .pdf or .png")
-    return [
-        *filter(None, (report, hdf5)),
-        *(figures / (name + suffix) for name in _FIGURES for suffix in _FIGURE_SUFFIXES if figures),
-        *(csv / f"{name}.csv" for name in TABLES if csv),
-    ]
+    paths = [*filter(None, (report, hdf5)), *(csv / f"{name}.csv" for name in TABLES if csv)]
+    if figures:
+        from trajcov_stream.plots.analysis import FIGURE_NAMES
+
+        paths += [figures / (name + suffix) for name in FIGURE_NAMES for suffix in _FIGURE_SUFFIXES]
+    return paths
 
 
 def _write(result: "Analysis", report: Path | None, figures: Path | None, csv: Path | None) -> None:
@@ -117,6 +118,7 @@ def _write(result: "Analysis", report: Path | None, figures: Path | None, csv: P
             figure = result.plot(name)
             for suffix in _FIGURE_SUFFIXES:
                 write_figure(figures / (name + suffix), figure)
+                figure.set_layout_engine("none")  # The first drawing has placed everything.
 
 
 def _show(result: "Analysis") -> None:

@@ -56,13 +56,14 @@ def fit(
     from trajcov_stream.offline.fitting import fit_record
     from trajcov_stream.offline.outputs import check_outputs, write_figure, write_file
 
-    settings, range_hz = configuration(config, overrides), _parse_range(span)
+    range_hz = _parse_range(span)
     if plot:
         from trajcov_stream.plots.style import figure_format
 
         figure_format(plot)
     check_outputs([*filter(None, (output, plot))], [*filter(None, (file, config))], force)
     record = opened(file, reading)
+    settings = configuration(config, overrides, dict(record.settings or {}))
     with progress_bar("Fitting") as advance:
         result = fit_record(
             record, settings, modes=modes, range_hz=range_hz, target_hz=target, progress=advance, warn=warn
@@ -107,4 +108,5 @@ def _show(result: "Fit", out: "Console") -> None:
         table.add_column(title, justify="right" if i else "left", overflow="fold")
     for row in modes.sections[0].rows:
         table.add_row(*row)
-    out.print(table, modes.sections[0].remark, "")
+    out.print(table)
+    out.print(modes.sections[0].remark, end="\n\n")

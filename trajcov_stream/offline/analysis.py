@@ -47,7 +47,7 @@ def run_analysis(
     trajectories: Callable[[str], TrajectorySink] | None = None,
     progress: Callable[[float], None] = lambda fraction: None,
 ) -> Analysis:
-    """`trajectories` is called with the file's name at the start of each piece, and gives the taker of its blocks."""
+    """`trajectories` is told the file's name as each piece starts, and gives the taker of its blocks."""
     plan = selection.plan
     with threadpool_limits(1):
         stage = TrimmedStage(plan, _estimator(plan))

@@ -33,13 +33,13 @@ class RecordEstimate:
 
 @dataclass(frozen=True)
 class RecordMean:
-    """Every record counts the same, whatever its length. Calibration is common to all and is not included."""
+    """Every record counts the same, whatever its length. Calibration is common to all, and left out."""
 
     mean: Array
     between_error: Array
     within_error: Array
     combined_error: Array
-    """The two in quadrature. The scatter already holds the statistical error, so this errs on the large side."""
+    """The two in quadrature. The scatter already holds the statistical error, so this errs high."""
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ _STEPS = 2**16
 
 
 def digest(record: Record, source: Source) -> str:
-    """From whether each of the first steps of the first used channel goes up or down, so only the start is read."""
+    """From whether each early step of the first used channel goes up or down. Only the start is read."""
     channel = source.used_columns[0]
     rises, previous = np.empty(0, dtype=bool), np.nan
     for item in record.chunks():

@@ -54,8 +54,8 @@ def pieces_of(record: Record, intervals: Sequence[Interval], rate_hz: float) -> 
     for (start, stop), (later, _) in pairwise(spans):
         if later < stop:
             raise InputError(
-                f"{record.name}: the intervals from {start / rate_hz:g} s and from {later / rate_hz:g} s overlap, "
-                "and record that counts twice would make the error too small"
+                f"{record.name}: the intervals from {start / rate_hz:g} s and from {later / rate_hz:g} s "
+                "overlap, and record that counts twice would make the error too small"
             )
     length, last = record.n_samples, spans[-1][1] if math.isfinite(spans[-1][1]) else spans[-1][0] + 1
     if last > length:  # Only a pass over the record tells how much time its gaps add.

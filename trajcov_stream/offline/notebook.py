@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..config import Config, load_config, parse_config, updated
+from ..config import Config, parse_config, updated, user_tables
 from ..errors import InputError
 from ..records import ReadOptions, Record, array_record, open_record
 from .analysis import run_analysis
@@ -50,13 +51,25 @@ def analyze(
     items: Sequence[Any] = data if several else [data]  # type: ignore[assignment]
     if not items:
         raise InputError("there is no record to analyse")
+    arrays = [item for item in items if isinstance(item, np.ndarray)]
+    if any(np.shares_memory(*pair) for pair in combinations(arrays, 2)):
+        raise InputError(
+            "two of the arrays overlap, and record that counts twice would make the error too small"
+        )
     records = [_record(item, channels) for item in items]
     if several:
         records = [
             record if record.path else replace(record, path=Path(f"array {number}"))
             for number, record in enumerate(records, 1)
         ]
-    result = run_analysis(select(records, _config(config, sample_rate_hz), [intervals] * len(records), trim))
+    result = run_analysis(
+        select(
+            records,
+            [_config(config, sample_rate_hz, record) for record in records],
+            [intervals] * len(records),
+            trim,
+        )
+    )
     _warn(result.warnings)
     return result
 
@@ -86,7 +99,7 @@ def fit(
         InputError: For a record that cannot be used, or that shows no resonance.
     """
     record = _record(data, () if channel is None else [channel])
-    settings = _config(config, sample_rate_hz)
+    settings = _config(config, sample_rate_hz, record)
     result = fit_record(record, settings, modes=modes, range_hz=range_hz, target_hz=target_hz)
     _warn(result.warnings)
     return result
@@ -105,14 +118,15 @@ def _record(data: Any, channels: Sequence[str | int]) -> Record:
     return array_record(data)
 
 
-def _config(config: Settings, sample_rate_hz: float | None) -> Config:
-    if isinstance(config, Mapping):
-        config = parse_config(config)
+def _config(config: Settings, sample_rate_hz: float | None, record: Record) -> Config:
+    if isinstance(config, Config):
+        config = config.model_dump(exclude_unset=True)
     elif config is None or isinstance(config, str | PathLike):
-        config = load_config(config)
-    elif not isinstance(config, Config):
+        config = user_tables(config, ())
+    elif not isinstance(config, Mapping):
         raise InputError(f"config takes a path, a dict or a fit's config, not a {type(config).__name__}")
-    return config if sample_rate_hz is None else updated(config, {"source.sample_rate_hz": sample_rate_hz})
+    parsed = parse_config(config, record.settings)
+    return parsed if sample_rate_hz is None else updated(parsed, {"source.sample_rate_hz": sample_rate_hz})
 
 
 def _warn(messages: Iterable[str]) -> None:

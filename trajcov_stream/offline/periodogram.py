@@ -1,4 +1,4 @@
-"""The Welch spectrum of a record as it was saved, with no model, in memory that its length does not affect."""
+"""The Welch spectrum of a record as it was saved, with no model, in constant memory."""
 
 from dataclasses import dataclass
 
@@ -44,7 +44,7 @@ def used_volts(values: Array, source: Source) -> Array:
 
 
 class Periodogram:
-    """Hann segments that overlap by half. None spans a gap or an unusable sample, and constant ones are left out."""
+    """Hann segments that overlap by half. None spans a gap or an unusable sample, or is constant."""
 
     def __init__(self, source: Source, segment_samples: int) -> None:
         self._rate_hz, self._window = source.sample_rate_hz, hann(segment_samples)

@@ -5,12 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
-from ..config import Config, analysis_settings, fingerprint, updated
+from ..config import Config, analysis_settings, fingerprint, parse_config, updated
 from ..errors import InputError
 from ..model import build_model
 from ..plan import Plan, make_plan
 from ..records import Record, config_for
-from ..records.recording import config_with_settings
 from .digest import digest
 from .intervals import Interval, Piece, pieces_of
 from .trimming import least_samples
@@ -40,20 +39,21 @@ class Selection:
 
 def select(
     records: Sequence[Record],
-    config: Config,
+    configs: Sequence[Config],
     intervals: Sequence[Sequence[Interval]],
     trim: float,
     warn: Callable[[str], None] = lambda message: None,
 ) -> Selection:
-    """`intervals` has a list for each record, and `trim` is the fraction left out at each end of a piece.
+    """Each record has its configuration, laid over any stored in it, and its list of intervals.
 
-    `warn` hears of this step's warnings at once, since one may explain a refusal that follows.
+    `trim` is the fraction left out at each end of a piece. `warn` hears of this step's warnings at once,
+    since one may explain a refusal that follows.
     """
     if not 0 <= trim < 0.5:
         raise InputError(f"trim is the fraction left out at each end, from 0 to under 0.5, not {trim:g}")
     files: list[Selected] = []
     warnings = [message for record in records for message in record.warnings]
-    for record, wanted in zip(records, intervals, strict=True):
+    for record, config, wanted in zip(records, configs, intervals, strict=True):
         known = len(warnings)
         settings = _configured(record, config, warnings)
         if files:
@@ -79,13 +79,18 @@ def needed_words(plan: Plan, trim: float) -> str:
         f"one segment needs {math.ceil(seconds / step) * step:.3g} s ({least} samples) of unbroken record: "
         f"{plan.segment_s:.3g} s for the segment, and the rest for the filters to settle"
         + (" and for trimming" if trim else "")
+        + (" (a larger filter.tolerance shortens that)" if plan.lag_s > 2 * plan.segment_s else "")
     )
 
 
 def _configured(record: Record, config: Config, warnings: list[str]) -> Config:
-    config, replaced = config_with_settings(record, config)
+    if record.settings and fingerprint(config) != fingerprint(parse_config(record.settings)):
+        warnings.append(
+            f"{record.name}: your settings replace some that it was recorded with, so the result may differ "
+            "from the live one"
+        )
     config, more = config_for(record, config, build_model(config.model).outputs)
-    warnings += [*replaced, *more]
+    warnings += more
     return config
 
 

@@ -14,6 +14,8 @@ from .labels import entries
 from .record import MOST_ENVELOPES, draw_band_spectrum, draw_record, draw_resonance, draw_spectrum
 from .style import COLUMN_IN, PAGE_IN, new_figure, plain, styled
 
+FIGURE_NAMES = ("summary", "record", "spectrum", "resonance", "components", "ellipses", "s_v", "records")
+
 
 @dataclass(frozen=True)
 class _Layout:

@@ -6,9 +6,9 @@ from matplotlib.figure import FigureBase
 
 from ..estimate import Estimate
 from ..offline.result import Analysis
-from .labels import entries, frequency_axis, subscript
+from .labels import entries, frequency_axis, legend_below, subscript, with_unit
 from .record import run_means
-from .style import MEASURED, MODEL, MUTED, SHADE, plain
+from .style import MEASURED, MODEL, MUTED, SHADE
 
 _MOST_POINTS = 500
 
@@ -24,6 +24,9 @@ def draw_s_v(figure: FigureBase, analysis: Analysis) -> None:
     estimate = analysis.estimate
     panels, rows, columns = s_v_grid(estimate)
     grid = figure.add_gridspec(2 * rows, columns, height_ratios=[2.6, 1] * rows, hspace=0)
+    title = with_unit("$S_{JVJ}$" if estimate.information_weighted else "$S_V$", f"{estimate.unit}/Hz")
+    if rows > 2:
+        figure.supylabel(title, size=8)
     for i in range(panels):
         row, column = divmod(i, columns)
         above = figure.add_subplot(grid[2 * row, column])
@@ -35,10 +38,10 @@ def draw_s_v(figure: FigureBase, analysis: Analysis) -> None:
         if i >= panels - columns:
             below.set_xlabel(label)
         if column == 0:
-            above.set_ylabel(f"$S_V$ ({plain(estimate.unit)}/Hz)")
+            above.set_ylabel(title if rows <= 2 else "")
             below.set_ylabel(r"Resid./$\sigma$")
     handles = above.get_legend_handles_labels()[0] + below.get_legend_handles_labels()[0]
-    figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), columnspacing=1)
+    legend_below(figure, handles, narrow=panels == 1)
 
 
 def _draw_density(axes: Axes, estimate: Estimate, component: int) -> None:

@@ -8,16 +8,18 @@ from matplotlib.figure import FigureBase
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
+from scipy.spatial import ConvexHull
 
-from ..arrays import Array
+from ..arrays import Array, matrix_sqrt
 from ..estimate import Estimate
 from ..offline.result import Analysis
-from .labels import entries, entry_label, subscript, target_unit
-from .style import CONVENTIONAL, MEASURED, MODEL, MUTED, SHADE, THIRD, plain
+from .labels import entries, entry_label, legend_below, subscript, target_unit, with_unit
+from .style import CONVENTIONAL, MEASURED, MODEL, MUTED, SHADE, THIRD
 
 _LIGHT = "#8ec6e8"
+_CIRCLE = np.array([wave(np.linspace(0, 2 * np.pi, 241)) for wave in (np.cos, np.sin)])
 _TALLEST = 2.5
-"""A conventional bar more than this many times the others is cut short and labelled, so that they stay legible."""
+"""A conventional bar over this many times the others is cut short and labelled, to keep them legible."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ def _panels(figure: FigureBase, estimate: Estimate) -> list[tuple[Axes, tuple[in
     for i, (axes, entry) in enumerate(panels):
         axes.set_title(entry_label(estimate, entry), loc="right")
         if i % columns == 0:
-            axes.set_ylabel(f"Covariance ({plain(estimate.unit)})")
+            axes.set_ylabel(with_unit("Covariance", estimate.unit))
     return panels
 
 
@@ -74,9 +76,7 @@ def draw_components(figure: FigureBase, analysis: Analysis) -> None:
     ]
     if _has_calibration(bars[0]):
         handles.append(Line2D([], [], color=MODEL, linestyle="", marker="|", ms=7, mew=0.6, label="total"))
-    figure.legend(
-        handles=handles, loc="outside lower center", ncols=len(handles), columnspacing=1, handlelength=1.2
-    )
+    legend_below(figure, handles, narrow=len(estimate.targets) == 1)
 
 
 def _has_calibration(bar: _Bar) -> bool:
@@ -96,6 +96,9 @@ def _draw_bars(axes: Axes, bars: list[_Bar], entry: tuple[int, int]) -> None:
         if bar.colour == CONVENTIONAL and abs(value) > _TALLEST * reach:
             _draw_cut_bar(axes, position, np.sign(value) * 1.3 * reach, f"{value:.3g}", f"{model:.3g}")
             continue
+        if bar.colour == CONVENTIONAL and total > _TALLEST * reach:
+            limit = 1.1 * max(reach, abs(value), abs(model))
+            axes.set_ylim(-limit, limit)
         reach = max(reach, abs(value) + total, abs(model))
         axes.bar(position, value, 0.7, color=bar.colour)
         axes.plot([position - 0.46, position + 0.46], [model, model], color=MODEL, linestyle=(0, (2, 1)))
@@ -126,9 +129,7 @@ def draw_ellipses(figure: FigureBase, analysis: Analysis) -> None:
         draw_ellipse(axes, analysis)
     if dwarfs:
         panels[1].set(xlim=(-1.1 * close[0], 1.1 * close[0]), ylim=(-1.1 * close[1], 1.1 * close[1]))
-    figure.legend(
-        *panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5, columnspacing=1
-    )
+    legend_below(figure, panels[0].get_legend_handles_labels()[0])
 
 
 def draw_ellipse(axes: Axes, analysis: Analysis) -> None:
@@ -136,19 +137,28 @@ def draw_ellipse(axes: Axes, analysis: Analysis) -> None:
     ellipse = estimate.ellipse
     assert ellipse is not None
     if ellipse.inner is not None and ellipse.outer is not None:
-        ring = np.vstack([ellipse.outer, ellipse.inner[::-1]])
+        # The union of the ellipses is convex, so the dents in its sampled outline are not real.
+        corners = ConvexHull(ellipse.outer / np.abs(ellipse.outer).max(0), qhull_options="QJ").vertices
+        ring = np.vstack([ellipse.outer[sorted({0, *corners, len(ellipse.outer) - 1})], ellipse.inner[::-1]])
         axes.fill(*ring.T, color=_LIGHT, alpha=0.6, linewidth=0, label="68% band")
     if ellipse.value is not None:
-        axes.plot(*ellipse.value.T, color=MEASURED, label="completed")
-    axes.plot(*ellipse.riccati.T, color=MODEL, linestyle=(0, (3, 2)), linewidth=0.8, label="Riccati")
+        axes.plot(*_smooth(ellipse.value), color=MEASURED, label="completed")
+    axes.plot(*_smooth(ellipse.riccati), color=MODEL, linestyle=(0, (3, 2)), linewidth=0.8, label="Riccati")
     if ellipse.conventional is not None:
-        axes.plot(*ellipse.conventional.T, color=CONVENTIONAL, label="conventional")
+        axes.plot(*_smooth(ellipse.conventional), color=CONVENTIONAL, label="conventional")
     if analysis._plan.solution.quantum_units and np.abs(ellipse.riccati).max() < 10:
-        angle = np.linspace(0, 2 * np.pi, 73)
-        axes.plot(np.cos(angle) / 2**0.5, np.sin(angle) / 2**0.5, color=MUTED, linestyle=":", label="vacuum")
+        axes.plot(*_CIRCLE / 2**0.5, color=MUTED, linestyle=":", label="vacuum")
     q, p = (f"${subscript(name)}$ ({target_unit(estimate)})" for name in estimate.targets[:2])
     axes.set(xlabel=q, ylabel=p, box_aspect=1)
     axes.locator_params(nbins=5)
+
+
+def _smooth(points: Array) -> Array:
+    """(2, many): the centred ellipse through `points`, which may be sparse along part of it."""
+    scale = np.abs(points).max(axis=0)
+    q, p = (points / scale).T
+    a, b, c = np.linalg.lstsq(np.column_stack([q * q, 2 * q * p, p * p]), np.ones(len(q)))[0]
+    return scale[:, None] * (matrix_sqrt(np.linalg.inv([[a, b], [b, c]])) @ _CIRCLE)
 
 
 def draw_records(figure: FigureBase, analysis: Analysis) -> None:
@@ -165,9 +175,9 @@ def draw_records(figure: FigureBase, analysis: Analysis) -> None:
     errors = np.array([part.error for part in parts if part.value is not None])
     for axes, entry in _panels(figure, estimate):
         centre, error = mean.mean[entry], mean.combined_error[entry]
-        axes.axhspan(centre - error, centre + error, color=SHADE, linewidth=0, label="mean ± combined error")
+        axes.axhspan(centre - error, centre + error, color=SHADE, linewidth=0, label="mean ± combined")
         axes.axhline(pooled.model[entry], color=MODEL, linestyle=(0, (2, 1)), label="model")
-        axes.errorbar(numbers, values[:, *entry], errors[:, *entry], fmt="o", lw=0.8, label="band estimate")
+        axes.errorbar(numbers, values[:, *entry], errors[:, *entry], fmt="o", lw=0.8, label="band")
         axes.set(xlim=(0.4, len(parts) + 0.6), xlabel="Record")
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    legend_below(figure, axes.get_legend_handles_labels()[0])

@@ -4,8 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from ..offline.fitting import Fit
-from .labels import frequency_axis
-from .style import CONVENTIONAL, MEASURED, MODEL, MUTED, PAGE_IN, SHADE, new_figure, plain, styled
+from .labels import frequency_axis, with_unit
+from .style import CONVENTIONAL, MEASURED, MODEL, MUTED, PAGE_IN, SHADE, new_figure, styled
 
 
 @styled()
@@ -24,7 +24,7 @@ def fit_figure(fit: Fit) -> Figure:
             frequency_hz[fitted], curves.fitted[fitted], color=CONVENTIONAL, linewidth=0.8, label=label
         )
     above.plot(frequency_hz[shown], curves.model[shown], color=MODEL, linewidth=0.8, label="model")
-    above.set_ylabel(f"Spectral density ({plain(fit.unit)}²/Hz)")
+    above.set_ylabel(with_unit("Spectral density", f"{fit.unit}²/Hz"))
 
     pulls = (curves.density / curves.fitted - 1) / curves.relative_error
     below.axhspan(-2, 2, color=SHADE, linewidth=0)

@@ -1,8 +1,11 @@
 """Names and axes that the analysis figures share."""
 
 import re
+from collections.abc import Sequence
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.figure import FigureBase
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from ..estimate import Estimate
@@ -33,6 +36,17 @@ def target_unit(estimate: Estimate) -> str:
     """Of a trajectory, from that of a covariance."""
     unit = estimate.unit.removesuffix("²")
     return plain(unit[1:-1] if unit.startswith("(") else unit)
+
+
+def with_unit(title: str, unit: str) -> str:
+    return f"{title} [{plain(unit)}]" if "(" in unit else f"{title} ({plain(unit)})"
+
+
+def legend_below(figure: FigureBase, handles: Sequence[Artist], narrow: bool = False) -> None:
+    columns = 3 if narrow else len(handles)
+    figure.legend(
+        handles=handles, loc="outside lower center", ncols=columns, columnspacing=1, handlelength=1.4
+    )
 
 
 def hertz_unit(top_hz: float) -> tuple[float, str]:

@@ -10,8 +10,8 @@ from ..model import response
 from ..offline.overview import Envelope
 from ..offline.periodogram import RecordSpectrum
 from ..offline.result import Analysis
-from .labels import frequency_axis, hertz_unit
-from .style import COLOURS, CONVENTIONAL, MEASURED, MODEL, MUTED, SHADE, plain
+from .labels import frequency_axis, hertz_unit, with_unit
+from .style import COLOURS, CONVENTIONAL, MEASURED, MODEL, MUTED, SHADE
 
 MOST_ENVELOPES = 12
 _MOST_POINTS = 1200
@@ -46,7 +46,7 @@ def _draw_envelope(axes: Axes, envelope: Envelope) -> None:
             linewidth=0.3,
             label=f"output {i + 1}" if outputs > 1 else "least to greatest sample",
         )
-    axes.set(xlim=(0, envelope.time_s[-1] + envelope.time_s[0]), ylabel=f"Record ({plain(envelope.unit)})")
+    axes.set(xlim=(0, envelope.time_s[-1] + envelope.time_s[0]), ylabel=with_unit("Record", envelope.unit))
     axes.margins(y=0.12)
 
 
@@ -72,7 +72,11 @@ def draw_band_spectrum(axes: Axes, analysis: Analysis) -> None:
         axes, analysis, frequency_hz, measured, run_means(spectra.displacement_model[shown], starts)
     )
     axes.set_xlabel(frequency_axis(axes, frequency_hz[0], frequency_hz[-1]))
-    axes.legend()
+    masked = run_means(spectra.masked[shown] * 1.0, starts) > 0
+    if measured is not None and masked.any() and masked.mean() < 0.9:
+        lines = np.where(masked[:, None], measured, np.nan)
+        axes.plot(frequency_hz, lines, color=CONVENTIONAL, linewidth=0.8, zorder=2)[0].set_label("masked")
+    axes.legend(frameon=True, edgecolor="none", framealpha=0.9, fancybox=False)
 
 
 def _draw_wide_spectrum(axes: Axes, analysis: Analysis, spectrum: RecordSpectrum) -> None:
@@ -93,8 +97,8 @@ def _draw_densities(
     for i, curve in enumerate(() if measured is None else measured.T):
         label = f"output {i + 1}" if model.shape[1] > 1 else "record"
         axes.plot(frequency_hz, curve, color=COLOURS[i % len(COLOURS)], linewidth=0.7, label=label)
-    axes.plot(frequency_hz, model, color=MODEL, linewidth=0.7)[0].set_label("model")
-    axes.set(yscale="log", ylabel=f"Spectral density ({plain(analysis.estimate.spectra.displacement_unit)})")
+    axes.plot(frequency_hz, model, color=MODEL, linewidth=0.7, zorder=3)[0].set_label("model")
+    axes.set(yscale="log", ylabel=with_unit("Spectral density", analysis.estimate.spectra.displacement_unit))
 
 
 def run_means(values: Array, starts: Array) -> Array:

@@ -13,9 +13,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
 from matplotlib import style
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 from ..errors import InputError
 
@@ -30,7 +30,7 @@ _RC: dict[str, Any] = {
     "font.size": 8,
     "axes.titlesize": 8,
     "axes.linewidth": 0.6,
-    "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(color=COLOURS),
     "axes.formatter.use_mathtext": True,
     "axes.formatter.limits": (-3, 5),
     "axes.formatter.useoffset": False,
@@ -51,7 +51,7 @@ _RC: dict[str, Any] = {
 
 @contextmanager
 def styled() -> Iterator[None]:
-    """Build figures inside this, or decorate with `@styled()`. The caller's own settings come back after it."""
+    """Build figures inside this, or decorate with `@styled()`. The caller's settings come back after it."""
     with style.context(["default", _RC]):
         yield
 

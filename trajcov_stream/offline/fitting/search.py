@@ -26,7 +26,7 @@ class Search:
         self._refit()
 
     def extend(self, most: int, strict: bool) -> None:
-        """Add peaks up to that many. If `strict`, only those that stand clear of the background and each other."""
+        """Add peaks up to that many; if `strict`, only those clear of the background and of each other."""
         tried, failures = np.zeros(len(self._bins.density), dtype=bool), 0
         while len(self.curve.peaks) < most and failures < _MOST_FAILURES:
             window = self._best_window(self.usable & ~tried)

@@ -15,14 +15,14 @@ from ..trimming import least_samples
 from .shapes import Background, Peak
 from .tones import Tone, is_harmonic, leakage_bins, mains_frequency_hz
 
-_TOLERANCES = ({}, {"tolerance": 1e-6}, {"tolerance": 1e-3})
+_TOLERANCES: tuple[dict[str, float], ...] = ({}, {"tolerance": 1e-6}, {"tolerance": 1e-3})
 _MOST_BINS = 5e4
 
 
 def choose_band(
     target: Peak, others: Sequence[Peak], background: Background, range_hz: tuple[float, float]
 ) -> tuple[float, float]:
-    """Well past where the mode sinks into the floor, short of its neighbours and of excess low-frequency noise."""
+    """Well past where the mode sinks into the floor, and short of its neighbours and of excess noise."""
     centre_hz = target.frequency_hz
     floor = float(background.density(np.array([centre_hz]))[0])
     crossing_hz = target.crossing_hz(floor)

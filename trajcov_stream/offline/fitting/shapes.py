@@ -21,7 +21,7 @@ class Peak:
         return self.frequency_hz / self.linewidth_hz
 
     def seen(self, frequency_hz: Array, bin_hz: float, rate_hz: float) -> Array:
-        """The mean of a Hann periodogram, aliases included, so that a peak narrower than a bin fits without bias.
+        """The mean of a Hann periodogram, aliases included: a peak narrower than a bin fits without bias.
 
         The autocovariance is a sum of two exponentials, and the Laplace transform of the window's own
         autocorrelation has a closed form.

@@ -1,4 +1,4 @@
-"""Narrow lines in a spectrum: spurs, mains harmonics, and the cores of resonances that a bin cannot resolve."""
+"""Narrow lines: spurs, mains harmonics, and the cores of resonances that a bin cannot resolve."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -28,7 +28,7 @@ def leakage_bins(contrast: float) -> float:
 
 
 def find_tones(bins: Bins, model: Array) -> list[Tone]:
-    """Strongest first: the bins that stand above their neighbours by more than chance, once `model` is divided out."""
+    """Strongest first: the bins that, over `model`, stand above their neighbours by more than chance."""
     ratio, terms = bins.density / model, 0.95 * bins.segments
     level = median_filter(ratio, 21, mode="mirror") * terms / gammainccinv(terms, 0.5)
     chance = gammainccinv(terms, 0.02 / len(ratio)) / terms

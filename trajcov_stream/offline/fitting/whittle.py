@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -31,18 +32,19 @@ class Bins:
 
     @property
     def terms_per_bin(self) -> float:
-        """Independent exponential values. Hann's window correlates neighbouring bins and overlapping segments."""
+        """Independent ones: Hann's window correlates neighbouring bins and overlapping segments."""
         return self.segments / (35 / 18 + (1 - 1 / self.segments) / 6)
 
     def position(self, frequency_hz: float) -> float:
         return frequency_hz / self.bin_hz - self.first
 
     def grouped(self, peaks: Sequence[Peak], usable: Array) -> "Groups":
-        """Means over runs of bins that widen away from the peaks, so that a million bins become a thousand."""
-        centres = sorted([(-self.first, 1.0)] + [
-            (round(self.position(peak.frequency_hz)), max(1.0, peak.linewidth_hz / self.bin_hz)) for peak in peaks
-        ])  # fmt: skip
-        middles = [(a[0] + b[0]) / 2 for a, b in zip(centres, centres[1:], strict=False)]
+        """Means over runs of bins that widen away from the peaks: a million bins become a thousand."""
+        centres = [
+            (round(self.position(p.frequency_hz)), max(1, p.linewidth_hz / self.bin_hz)) for p in peaks
+        ]
+        centres = sorted([(-self.first, 1), *centres])
+        middles = [(a[0] + b[0]) / 2 for a, b in pairwise(centres)]
         ladders = [np.zeros(1)]
         for (centre, width), low, high in zip(centres, [0, *middles], [*middles, np.inf], strict=True):
             ladder = centre + np.rint(width * np.sinh(_GROUP_WIDTH * np.arange(-600, 601)))
@@ -81,11 +83,11 @@ class Curve:
     background: Background
     deviance: float = np.inf
     covariance: Array | None = None
-    """Of each peak's frequency, ln linewidth and ln (variance × linewidth); then of the background's parameters."""
+    """Of each peak's frequency, ln linewidth and ln (variance × linewidth); then of the background."""
 
 
 def maximise(groups: Groups, start: Curve) -> Curve:
-    """The wings fix variance × linewidth even where the line itself is too narrow to see, so that is a parameter."""
+    """The wings fix variance × linewidth even if the line is too narrow to see, so that is a parameter."""
     count, bin_hz, stiffness = 3 * len(start.peaks), groups.bins.bin_hz, start.background.stiffness
     # Frequencies are in linewidths from the start, which gives every parameter a scale near 1.
     steps_hz = [max(peak.linewidth_hz, bin_hz) for peak in start.peaks]

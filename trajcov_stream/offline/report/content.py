@@ -1,5 +1,6 @@
 """The words and the rounded numbers of a report."""
 
+import re
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -17,7 +18,7 @@ VERDICTS = {
     ),
     "mismatch": (
         "bad",
-        "The model does not describe this record, so the estimate below is not the filter's true error "
+        "The model does not describe this record, so the estimate below need not be the filter's true error "
         "covariance. The residuals of the verification spectrum show where the two part.",
     ),
     "off_resonance": ("bad", "Correct the model's resonance, or choose intervals in which it is right."),
@@ -71,11 +72,23 @@ def _table(header: list[str], rows: list[list[str]], words: int = 1) -> Table | 
 
 
 def _error(value: float | None) -> str:
-    return "-" if value is None else f"{float(f'{value:.2g}'):g}"
+    """To two digits."""
+    if value is None:
+        return "-"
+    return f"{float(f'{value:.2g}'):g}" if 1e-3 <= value < 1e6 or not value else _short(f"{value:.1e}")
+
+
+def _model(value: float, error: float | None) -> str:
+    """An error at the level of rounding means that the prediction does not depend on the calibration."""
+    return _short(with_error(value, error if error and error > 1e-6 * abs(value) else None))
+
+
+def _short(text: str) -> str:
+    return re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", text)
 
 
 def probability(value: float | None) -> str:
-    return "-" if value is None else "< 1e-300" if value < 1e-300 else f"{value:.2g}"
+    return "-" if value is None else "< 1e-300" if value < 1e-300 else _short(f"{value:.2g}")
 
 
 def estimates(analysis: Analysis) -> Table | None:
@@ -90,7 +103,7 @@ def estimates(analysis: Analysis) -> Table | None:
                 row["component"],
                 with_error(row["value"], row["error"]),
                 *(_error(row[key]) for key in ("calibration_error", "total_error") if calibrated),
-                with_error(row["model"], row["model_error"]),
+                _model(row["model"], row["model_error"]),
             ]
             for row in rows
         ]
@@ -122,10 +135,6 @@ def state_figures(estimate: Estimate) -> Table | None:
 
 def calibration_words(analysis: Analysis) -> str:
     calibration = analysis.estimate.calibration
-    if not calibration.ready:
-        return (
-            "Calibration errors are not propagated to J V J, whose weight J depends on the calibration too."
-        )
     if not calibration.shares:
         return "The model states no calibration uncertainty, so the errors are statistical alone."
     shares = ", ".join(f"{name} {share:.0%}" for name, share in calibration.shares.items() if share >= 0.01)
@@ -135,7 +144,7 @@ def calibration_words(analysis: Analysis) -> str:
 
 def closure(estimate: Estimate) -> Table | None:
     def cells(test: ChiSquare | None) -> list[str]:
-        return ["-", "-"] if test is None else [f"{test.chi2:.4g} / {test.dof}", probability(test.p)]
+        return ["-", "-"] if test is None else [f"{test.chi2:,.1f} / {test.dof}", probability(test.p)]
 
     tests = estimate.closure.tests
     rows = {
@@ -206,7 +215,7 @@ def time_account(estimate: Estimate) -> Table | None:
     rejected = samples.rejected_by_cause
     counts = {
         "In the estimate": samples.used,
-        "Settling, trimmed, or short of a segment": samples.settling + samples.pending,
+        "Settling, trimmed or left over": samples.settling + samples.pending,
         "Gated out: resonance too low": rejected["below_model"],
         "Gated out: resonance too high": rejected["above_model"],
         "Gated out: no resonance": rejected["no_resonance"],
@@ -229,7 +238,7 @@ def diagnostics(estimate: Estimate) -> Table | None:
     figures = [
         ("Resonance (Hz)", d.f_eff_hz, d.f_eff_error_hz, d.f_model_hz),
         ("Linewidth (Hz)", d.linewidth_hz, d.linewidth_error_hz, d.linewidth_model_hz),
-        ("Innovation power over the model's", d.innovation_ratio, d.innovation_ratio_error, 1),
+        ("Innovation power ratio", d.innovation_ratio, d.innovation_ratio_error, 1),
         ("Mains (Hz)", d.mains_hz, None, None),
     ]
     rows = [
@@ -239,7 +248,9 @@ def diagnostics(estimate: Estimate) -> Table | None:
     ]
     if d.innovation_whiteness_p is not None:
         rows.append(["Innovation is white, p", probability(d.innovation_whiteness_p), ""])
-    return _table(["Gated time included", "Measured", "Model"], rows)
+    return _table(
+        ["Gated time included" if estimate.gate.enabled else "Diagnostics", "Measured", "Model"], rows
+    )
 
 
 def method(analysis: Analysis) -> Table | None:
@@ -248,7 +259,7 @@ def method(analysis: Analysis) -> Table | None:
     lines = [f"harmonics of {mains.frequency_hz:g} Hz"] if mains.frequency_hz else []
     lines += [f"{len(mains.lines_hz)} other line(s)"] if mains.lines_hz else []
     rows = [
-        ["Model", f"{plan.config.model.kind}, {plan.model.states} states, {plan.model.outputs} output(s)"],
+        ["Model", f"{plan.config.model.kind}, {plan.model.states} state(s), {plan.model.outputs} output(s)"],
         ["Sample rate", f"{plan.sample_rate_hz:.10g} Hz; states at every {plan.stride} sample(s)"],
         ["Band", f"{plan.band_hz[0]:g} to {plan.band_hz[1]:g} Hz"],
         ["Segments", f"{estimate.segments} of {plan.segment_s:.4g} s; Hann, 50% overlap"],

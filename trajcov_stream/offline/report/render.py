@@ -9,7 +9,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ... import __version__
-from ...config import analysis_settings
+from ...config import Config, analysis_settings
 from ...config.write import to_toml
 from ...rounding import with_error
 from ..fitting import Fit
@@ -29,6 +29,7 @@ def _common(analysis: Analysis) -> dict[str, Any]:
         "analysis": analysis,
         "estimate": analysis.estimate,
         "tone": tone,
+        "with_error": with_error,
         "probability": content.probability,
         "advice": advice,
         "estimates": content.estimates(analysis),
@@ -48,11 +49,7 @@ def page(analysis: Analysis) -> str:
             "svg": base64.b64encode(rendered(figure, "svg")).decode(),
             "percent": round(100 * figure.get_figwidth() / PAGE_IN),
         }
-    config, estimate = analysis._plan.config, analysis.estimate
-    settings = analysis_settings(config)
-    # Defaults may change between releases, and the model is what a reader most needs to see.
-    settings["model"] = config.model.model_dump(mode="json", exclude_none=True)
-    settings["source"] = {"sample_rate_hz": config.source.sample_rate_hz, **settings.get("source", {})}
+    estimate = analysis.estimate
     return (
         _environment()
         .get_template("page.html")
@@ -66,11 +63,19 @@ def page(analysis: Analysis) -> str:
             time=content.time_account(estimate),
             diagnostics=content.diagnostics(estimate),
             method=content.method(analysis),
-            settings=to_toml(settings),
+            settings=_settings(analysis._plan.config),
             version=__version__,
             written=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
         )
     )
+
+
+def _settings(config: Config) -> str:
+    """With the rate and all of the model, defaults included: they are what a reader most needs to see."""
+    changed = analysis_settings(config)
+    source = {"sample_rate_hz": config.source.sample_rate_hz, **changed.pop("source", {})}
+    model = {**changed.pop("model"), **config.model.model_dump(mode="json", exclude_none=True)}
+    return to_toml({"source": source, "model": {key: v for key, v in model.items() if v != {}}, **changed})
 
 
 def fragment(analysis: Analysis) -> str:

@@ -1,0 +1,153 @@
+import csv
+import html
+import json
+import re
+import tomllib
+from pathlib import Path
+
+import h5py
+import matplotlib as mpl
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from support import ROOT
+
+from trajcov_stream.config import parse_config
+from trajcov_stream.errors import InputError
+from trajcov_stream.offline.notebook import analyze
+from trajcov_stream.offline.report.content import state_figures
+from trajcov_stream.plots.analysis import FIGURE_NAMES, figure_names
+from trajcov_stream.plots.style import save
+from trajcov_stream.simulation import CELL, Simulation
+
+
+def read_csv(path):
+    with Path(path).open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def test_the_page_holds_everything_and_users_text_stays_text(folder, command):
+    name, unit = "=<i>&a.npy", r"$\nonsense$<u>"
+    Path("a.npy").rename(name)
+    flags = [
+        "--set",
+        f"model.unit='{unit}'",
+        "--set",
+        "model.scale_uncertainty=0.05",
+        "--trim",
+        0.1,
+        "--json",
+    ]
+    status, out, _ = command(
+        "analyze", name, "b.npy", "--config", "model.toml", *flags, "--report", "out/r.html", "--csv", "out"
+    )
+    assert status == 0
+    document, text = json.loads(out), Path("out/r.html").read_text()
+
+    assert re.findall(r'<figure id="(\w+)"', text) == [
+        *("components", "ellipses", "s_v", "records", "record", "spectrum", "resonance")
+    ]
+    assert text.index("Consistent with the model") < text.index("<table")
+    assert all(source.startswith("data:") for source in re.findall(r'(?:src|href)="([^"]*)', text))
+    assert "<i>" not in text and "<u>" not in text and html.escape(name) in text
+    for words in ("χ²/dof", "Calibration", "displacement_scale 100%", "Between records", "10% at each end"):
+        assert words in text
+    assert f"trajcov {document['trajcov_version']}" in text and "fitted to this record" not in text
+
+    Path("again.toml").write_text(html.unescape(re.search(r'<pre id="settings">(.*?)</pre>', text, re.S)[1]))
+    assert analyze([name, "b.npy"], config="again.toml").estimate.fingerprint == document["fingerprint"]
+
+    rows = {(row["estimator"], row["component"]): row for row in read_csv("out/estimates.csv")}
+    for key in ("value", "error", "total_error", "model"):
+        assert float(rows["band", "qp"][key]) == document["band"][key][0][1]
+    assert read_csv("out/records.csv")[0]["name"] == "'" + name
+    assert float(read_csv("out/closure.csv")[0]["p"]) == document["closure"]["p_statistical"]
+    combined_error = float(read_csv("out/combined.csv")[0]["combined_error"])
+    assert combined_error == document["combined"]["band"]["combined_error"][0][0]
+    assert len(read_csv("out/spectra.csv")) == len(document["spectra"]["frequency_hz"])
+
+
+def test_exported_trajectories_follow_the_hidden_state(folder, tables, command):
+    simulation = Simulation(parse_config(tables))
+    volts, hidden = (
+        np.concatenate(part) for part in zip(*(simulation.batch() for _ in range(20)), strict=True)
+    )
+    np.save("long.npy", volts)
+    flags = ["--interval", "1:4", "--interval", "5:", "--trim", 0.1, "--json"]
+    status, out, _ = command("analyze", "long.npy", "--config", "model.toml", "--hdf5", "t.h5", *flags)
+    assert status == 0
+    document = json.loads(out)
+    with h5py.File("t.h5") as file:
+        assert (file.attrs["format"], file.attrs["format_version"]) == ("trajcov-analysis", 1)
+        assert json.loads(file["document"][()]) == document
+        assert_allclose(file["spectra/s_v"], document["spectra"]["s_v"], rtol=0)
+        assert list(file["trajectories"]) == ["1", "2"]
+        second = {name: dataset[()] for name, dataset in file["trajectories/2"].items()}
+    index = second["sample_index"]
+    assert (index[0], index[-1], set(np.diff(index))) == (110_001, 189_999, {2})
+    known = (index + 1) % CELL == 0
+    errors = {
+        name: (second[name][known] - hidden[index[known] // CELL]).var(axis=0)
+        for name in ("causal", "likelihood", "smoothed")
+    }
+    assert_allclose(errors["causal"], np.diag(document["riccati"]), rtol=0.12)
+    assert (errors["smoothed"] < 0.8 * errors["causal"]).all() and errors["likelihood"][1] > errors["causal"][
+        1
+    ]
+
+
+def test_figures_are_written_and_replaced_only_when_forced(folder, command):
+    Path("model.toml").write_text(
+        "[source]\nsample_rate_hz = 2e4\n[model]\nkind = 'state_space'\n"
+        "A = [[-2000]]\nB = [[1, 0]]\nC = [[1]]\nD = [[0, 1e-4]]\ntargets = [0]\n"
+    )
+    Path("f").mkdir()
+    Path("f/s_v.pdf").write_text("mine")
+    arguments = ["analyze", "a.npy", "--config", "model.toml", "--figures", "f"]
+    assert command(*arguments)[0] == 2 and Path("f/s_v.pdf").read_text() == "mine"
+    assert command(*arguments, "--force")[0] == 0
+    names = ("components", "record", "s_v", "spectrum", "summary")
+    assert sorted(path.name for path in Path("f").iterdir()) == [
+        f"{n}.{s}" for n in names for s in ("pdf", "png")
+    ]
+    assert Path("f/s_v.png").read_bytes().startswith(b"\x89PNG")
+    pdf = Path("f/s_v.pdf").read_bytes()
+    assert pdf.startswith(b"%PDF") and b"/Type3" not in pdf
+
+
+def test_a_result_plots_itself_and_leaves_matplotlib_alone(tables, simulate, tmp_path):
+    result = analyze([simulate(2, 1), simulate(2, 2)], config=tables)
+    assert set(figure_names(result)) == set(FIGURE_NAMES) - {"record"}
+    assert "consistent" in repr(result) and "Conventional" in result._repr_html_()
+    with mpl.rc_context({"font.size": 31, "text.usetex": True}):
+        figure = result.plot("ellipses")
+        assert figure._repr_png_().startswith(b"\x89PNG") and mpl.rcParams["font.size"] == 31
+    (line,) = (line for line in figure.axes[0].lines if line.get_label() == "completed")
+    assert_allclose(line.get_xydata().max(0) ** 2, np.diag(result.estimate.completed.value), rtol=1e-3)
+    with pytest.raises(InputError, match="has the figures summary"):
+        result.plot("record")
+    with pytest.raises(InputError, match=r"\.pdf or \.png"):
+        save(figure, tmp_path / "figure.jpg")
+
+
+def test_two_mirrors_show_their_entanglement(simulate):
+    tables = tomllib.loads((ROOT / "examples" / "two_mirrors.toml").read_text())
+    result = analyze(simulate(0.8, model=tables), config=tables)
+    rows = {row[0]: row[1] for row in state_figures(result.estimate).sections[0].rows}
+    assert rows["Entangled"] == "yes" and float(rows["Logarithmic negativity"].split()[0]) > 0.5
+    assert "q1p2" in result._repr_html_()
+    assert [len(result.plot(name).axes) for name in ("components", "s_v")] == [10, 32]
+
+
+def test_the_information_weighted_fallback_is_labelled(simulate):
+    tables = {
+        "source": {"sample_rate_hz": 5e4},
+        "model": {"bath": {"poles": 24, "range_hz": [1, 1e5]}},
+        "filter": {"tolerance": 1e-3},
+        "closure": {"draws": 0},
+    }
+    result = analyze([simulate(3, seed, model=tables) for seed in (1, 2)], config=tables)
+    assert result.combined.band is None and result.combined.information_weighted is not None
+    assert "V itself is not measured" in result._repr_html_() and "ellipses" not in figure_names(result)
+    for name in ("components", "records"):
+        assert result.plot(name).axes[0].get_title("right") == "$(JVJ)_{qq}$"
