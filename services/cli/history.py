@@ -119,8 +119,7 @@ def _show(rows: Iterable["Row"]) -> None:
     from rich.table import Table
 
     from trajcov_stream.records.history import utc_text
-
-    from ..terminal import with_error
+    from trajcov_stream.rounding import with_error
 
     page = console()
     page.width = 200  # Let a narrow terminal wrap a row, rather than cut its numbers short.

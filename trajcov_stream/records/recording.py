@@ -3,7 +3,7 @@
 import logging
 import zlib
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from ..blocks import Gap, GapCause, Samples, Span
-from ..config import Config, fingerprint, parse_config
 from ..errors import InputError
 from .flat import flat_rows
 from .options import ReadOptions, choose_channels, listed
@@ -79,34 +78,6 @@ def read(path: Path, options: ReadOptions) -> Record:
         settings=header["settings"],
         chunks=lambda: _chunks(files, chosen),
     )
-
-
-def config_with_settings(record: Record, config: Config) -> tuple[Config, tuple[str, ...]]:
-    """The settings stored in `record`, with every key that the user set on top. Comes before `config_for`."""
-    if record.settings is None:
-        return config, ()
-    try:
-        stored = parse_config(record.settings)
-    except InputError as error:
-        raise InputError(f"{record.name}, stored {error}") from None
-    below, above = dict(record.settings), config.model_dump(exclude_unset=True)
-    if "model" in above and config.model.kind != stored.model.kind:
-        del below["model"]
-    merged = parse_config(_overlaid(below, above))
-    if fingerprint(merged) == fingerprint(stored):
-        return merged, ()
-    return merged, (
-        f"{record.name}: your settings replace some that it was recorded with, so the result may differ from "
-        "the live one",
-    )
-
-
-def _overlaid(below: Mapping[str, Any], above: Mapping[str, Any]) -> dict[str, Any]:
-    merged = dict(below)
-    for key, value in above.items():
-        both_tables = isinstance(value, dict) and isinstance(below.get(key), dict)
-        merged[key] = _overlaid(below[key], value) if both_tables else value
-    return merged
 
 
 def _is_ours(path: Path) -> bool:
