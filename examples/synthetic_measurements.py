@@ -2,7 +2,7 @@
 
     python examples/synthetic_measurements.py FOLDER
 
-They are computed here from Table S1, with NumPy and SciPy only, so they are a check on trajcov's formulas too.
+They are computed here from Table S1, with NumPy and SciPy only, so they check trajcov's formulas too.
 """
 
 import sys
@@ -47,9 +47,9 @@ def cavity_table(random, ratio=RATIO):
 
 def cavity_sweep(random, carriers=3, samples=100_000):
     """Volts from a free swing through the carriers, with sidebands, another mode and a slow amplifier."""
-    along = np.linspace(-1, 1, samples)
-    span_hz = (carriers - 1) * FSR_HZ / 2 + 60e6
-    hz = span_hz * (along + 0.02 * random.uniform(-1, 1) * along**2 / carriers) + random.uniform(-1e6, 1e6)
+    swing_hz, span_hz = 4 * FSR_HZ, (carriers - 1) * FSR_HZ / 1.9 + 60e6
+    phase, start = np.arcsin(span_hz / swing_hz) * np.linspace(-1, 1, samples), random.uniform(-0.1, 0.1)
+    hz = swing_hz * (np.sin(start + phase) - np.sin(start)) + random.uniform(-1e6, 1e6)
     dips = np.zeros(samples)
     for centre in (np.arange(carriers) - (carriers - 1) / 2) * FSR_HZ:
         for offset, share in ((0, 0.84), (-SIDEBAND_HZ, 0.08), (SIDEBAND_HZ, 0.08), (0.23 * FSR_HZ, 0.15)):

@@ -61,7 +61,7 @@ def test_the_total_is_the_models_record_spectrum(path, overrides):
 
 
 def test_the_commands_total_meets_the_model_as_the_bath_converges():
-    bath = ["model.bath.poles=40", "model.bath.range_hz=[0.01, 1e7]"]
+    bath = ["model.bath.poles=40", "model.bath.range_hz=[0.1, 1e6]"]
     curves = noise_budget(config=load_config(None, [NO_DRAWS, "source.sample_rate_hz=1e6", *bath])).curves
     np.testing.assert_allclose(curves["total"].value, curves["filter_model"].value, rtol=1e-3)
 

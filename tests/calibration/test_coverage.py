@@ -30,7 +30,7 @@ TABLE_S1 = {
 
 
 def check_pulls(calibrate, seeds, keys, least_rms=0.8):
-    """The paper's max(χ²/ν, 1) only ever widens an error, so the pulls' rms may be under 1 but not over it."""
+    """The paper's max(χ²/ν, 1) only ever widens an error, so the pulls' rms may be under 1, not over."""
     count = seeds * MORE
     results = [calibrate(np.random.default_rng([1, seed])).values for seed in range(count)]
     for key in keys:

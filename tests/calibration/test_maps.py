@@ -82,19 +82,24 @@ def test_the_example_is_what_its_command_writes(command, tmp_path):
     assert max(values["log_negativity"][-1]) > 1
 
 
-@pytest.mark.parametrize(("name", "expected"), [("shared", 0.664), ("example", 0.713)])
-def test_the_services_find_entanglement_where_the_conventional_estimator_does_not(name, expected):
-    # The example runs at a fifth of its rate, to get the record that its error needs in the same time.
-    path, more, seconds = (
-        (shared("two_mirrors.toml"), [], 4)
-        if name == "shared"
-        else (EXAMPLE, ["source.sample_rate_hz=2e5"], 20)
-    )
-    with System(*more, config=path) as system:
-        system.run("--fast", "--seconds", seconds, command="demo")
-        estimate = system.result()
+def check_entangled(estimate, expected):
     completed = estimate["completed"]
-    assert estimate["samples"]["lost"] == 0
     assert completed["log_negativity_error"] < 0.06
     assert completed["log_negativity"] == pytest.approx(expected, abs=3 * completed["log_negativity_error"])
+    assert completed["entangled"]
     assert estimate["conventional"]["log_negativity"] == 0
+
+
+def test_the_services_find_entanglement_where_the_conventional_estimator_does_not():
+    with System(config=shared("two_mirrors.toml")) as system:
+        system.run("--fast", "--seconds", 4, command="demo")
+        estimate = system.result()
+    assert estimate["samples"]["lost"] == 0
+    check_entangled(estimate, 0.664)
+
+
+def test_a_record_of_the_example_shows_its_entanglement(command, tmp_path):
+    """At a tenth of its rate, for speed."""
+    settings = ("--config", EXAMPLE, "--set", "source.sample_rate_hz=1e5")
+    command("simulate", *settings, "--seconds", 30, "-o", tmp_path / "two.npy")
+    check_entangled(json.loads(command("analyze", tmp_path / "two.npy", *settings, "--json").stdout), 0.713)

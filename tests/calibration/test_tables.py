@@ -25,6 +25,7 @@ def saved(rig, tmp_path):
     [
         ("power (W)", 1, "voltage (V)", 1),
         ("power [mW]", 1e3, "voltage [mV]", 1e3),
+        ("POWER (MW)", 1e3, "VOLTAGE (MV)", 1e3),
         ("power_mW", 1e3, "voltage_mV", 1e3),
         ("P / µW", 1e6, "U / V", 1),
         ("Power in mW", 1e3, "Voltage in mV", 1e3),
@@ -108,3 +109,13 @@ def test_a_row_with_an_empty_cell_is_left_out_and_counted(tmp_path):
     result = calibrate_scale(path)
     assert result.values["volts_per_watt"].value == pytest.approx(GAIN)
     assert any("1 row(s)" in warning for warning in result.warnings)
+
+
+def test_a_table_that_is_largely_unreadable_is_refused():
+    with pytest.raises(InputError, match="4 of 8 rows"):
+        calibrate_scale({"power (W)": [*WATTS, *WATTS], "voltage (V)": [*VOLTS, *[np.nan] * 4]})
+
+
+def test_a_time_unit_given_by_flag_is_not_ignored(rig, random):
+    with pytest.raises(InputError, match="in its titles"):
+        calibrate_ringdown(rig.ringdown_table(random), envelope="energy", reading=ReadOptions(time_unit="ms"))

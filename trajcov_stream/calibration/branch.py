@@ -1,7 +1,7 @@
 """The two detunings that give one resonance, and the zero-crossing test that picks one (paper S2.1).
 
 Slow motion of the cavity changes the detuning, which shows in the detector's level and in the resonance. The
-level rises with the detuning on both branches. The resonance rises on the small one and falls on the large one.
+level rises with the detuning on both branches. The resonance rises on the small one and falls on the other.
 """
 
 import math
@@ -181,10 +181,10 @@ def _compared(measured_hz: Array, predicted_hz: Array) -> BranchTest:
 
 def _undecided(tests: list[BranchTest]) -> str:
     if any(replace(test, slope=-test.slope).passes for test in tests):
-        return "no branch fits, but one would with the voltage's sign reversed; does the detector need --inverted?"
+        return "a branch fits only with the voltage's sign reversed; does the detector need --inverted?"
     return (
-        "the test picks no branch: one alone needs a slope from 1/3 to 3, three errors above 0. The record must "
-        "be DC-coupled and show some drift, and model.meters_per_volt must be right"
+        "the test picks no branch: one alone needs a slope from 1/3 to 3, three errors above 0. The record "
+        "must be DC-coupled and show some drift, and model.meters_per_volt must be right"
     )
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arrays import Array
-from ..config import Config
+from ..config import Config, parse_config
 from ..config.models import ModelSection, SuspendedMirror
 from ..documents import to_document
 from ..errors import InputError
@@ -87,12 +87,13 @@ def noise_budget(
 ) -> NoiseBudget:
     """The model's noise by source, beside the record's spectrum if there is one.
 
-    `loop_gain`, times `boost` if given, is the frequency servo's open-loop gain, and adds the noise of a laser
-    whose free-running density is `free_running_hz` / f.
+    `loop_gain`, times `boost` if given, is the frequency servo's open-loop gain, and adds the noise of a
+    laser whose free-running density is `free_running_hz` / f.
     """
     config, reading, measured, seconds = config or Config(), reading or ReadOptions(), None, _PAPER_SECONDS
     if record is not None:
         opened = as_record(record, config, reading)
+        config = parse_config(config.model_dump(exclude_unset=True), opened.settings)
         measured = measure(opened, config)
         config = config_for(opened, config, measured.plan.model.outputs)[0]
         seconds = (measured.segments + 1) * measured.plan.hop_s
@@ -165,7 +166,7 @@ def _frequency_noise(
 def _seen(
     section: ModelSection, frequency_hz: Array, noise: FrequencyNoise | None, power: int = 1
 ) -> dict[str, Array]:
-    """For the mirror, "total" has the 1/f bath and any frequency noise, and "filter_model" is the filters' own."""
+    """The mirror's "total" has the 1/f bath and any frequency noise; "filter_model" is the filters' own."""
     model = build_model(section)
     bins = HannBins(frequency_hz, model)
     spectra = source_spectra(section, model, bins.nodes_hz)
@@ -188,7 +189,7 @@ def _curve(value: Array, bin_hz: float, draws: Array | None = None) -> Curve:
 def _compared(measured: Measured, density: Array, model: Array, squared: Array, draws: Array) -> Comparison:
     """rᵀ C⁺ r with C = D_Welch, and with the paper's C = D_Welch + U Uᵀ + c cᵀ.
 
-    D_Welch is sized by the mean square of the spectrum within each bin, which allows for an unresolved resonance.
+    D_Welch is sized by the spectrum's mean square within each bin, to allow for an unresolved resonance.
     """
     clear, segments = np.flatnonzero(measured.clear), measured.segments
     count = min(

@@ -1,7 +1,7 @@
 """The cavity scan: linewidth, coupling ratio and finesse (paper S2.1)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -48,8 +48,8 @@ def calibrate_cavity(
 ) -> Calibrated:
     """From tables of frequency and reflected power; or with `sideband_hz`, from records of sweeps in time.
 
-    A scan over three carrier resonances also gives the free spectral range; otherwise `fsr_hz` may, as (value,
-    error). `use_mode_matching` allows for the light that misses the cavity mode, which the paper's fit does not.
+    A scan over three carrier resonances also gives the free spectral range; otherwise `fsr_hz` may, as
+    (value, error). `use_mode_matching` allows for light that misses the cavity mode, unlike the paper's fit.
     """
     config, reading = config or Config(), reading or ReadOptions()
     mirror = mirror_of(config, "a cavity scan")
@@ -65,7 +65,7 @@ def calibrate_cavity(
     depth = combined([dip.depth for dip in dips])
     values = {"kappa_hz": kappa, "coupling_ratio": _ratio(mirror, depth, overcoupled, use_mode_matching)}
     warnings += still_the_papers(mirror, ["mode_matching"] if use_mode_matching else [])
-    fsr = quantity(*fsr_hz) if fsr_hz else _free_spectral_range([scan for _, scan in named], kappa, warnings)
+    fsr = quantity(*fsr_hz) if fsr_hz else _free_spectral_range([scan for _, scan in named], warnings)
     details: dict[str, Any] = {"resonances": len(dips), "depth": depth[0]}
     if fsr:
         values |= _geometry(mirror, kappa, fsr)
@@ -103,7 +103,7 @@ def _scan(
     try:
         table = read_columns(scan, reading, _ROLES)
     except InputError as error:
-        raise InputError(f"{error}. For a sweep recorded against time, give --sideband-hz") from None
+        raise InputError(f"{error} (a sweep recorded against time needs --sideband-hz)") from None
     warnings += table.warnings
     order, errors = np.argsort(table.values["frequency"]), point_errors(table, "reflected")
     x, y = table.values["frequency"][order], table.values["reflected"][order]
@@ -125,27 +125,30 @@ def _ratio(mirror: SuspendedMirror, depth: tuple[float, float], over: bool, matc
     return quantity(0.5 + (root(value) if over else -root(value)), *spans)
 
 
-def _free_spectral_range(scans: list[list[Dip]], kappa: Quantity, warnings: list[str]) -> Quantity | None:
+def _free_spectral_range(scans: list[list[Dip]], warnings: list[str]) -> Quantity | None:
     """The weighted mean's error plus, as in the paper, the determinations' full standard deviation."""
-    found = []
-    for first, second in (pair for scan in scans for pair in pairwise(scan)):
-        steps = second.centre[0] - first.centre[0]
-        scale = (first.hz_per_step[0] + second.hz_per_step[0]) / 2
-        scale_error = math.hypot(first.hz_per_step[1], second.hz_per_step[1]) / 2
-        errors = (scale * first.centre[1], scale * second.centre[1], steps * scale_error)
-        found.append((steps * scale, math.hypot(*errors)))
-    if not found:
-        return None
-    values = np.array(found)[:, 0]
-    # One resonance met on the way out and on the way back looks like two. Nothing but a third tells them apart.
-    if values.max() > 1.1 * values.min() or max(map(len, scans)) < 3:
-        warnings.append(
-            f"carriers {values.min():.3g} to {values.max():.3g} Hz apart ({values.min() / 2 / kappa.value:.0f} "
-            "linewidths or more) are not taken for a free spectral range, as the sweep may turn between them"
-        )
+    # One resonance met on the way out and on the way back looks like two. Only a third tells them apart.
+    found = [spacing for scan in scans if len(scan) > 2 for spacing in _spacings(scan)]
+    values = np.array([value for value, _ in found])
+    if not found or values.max() > 1.1 * values.min():
+        if max(map(len, scans)) > 1:
+            warnings.append("the carriers are too few or too uneven to show that the sweep does not turn")
         return None
     mean, error = combined(found)
-    return quantity(mean, math.hypot(error, values.std(ddof=1) if len(values) > 1 else 0))
+    return quantity(mean, math.hypot(error, values.std(ddof=1)))
+
+
+def _spacings(scan: list[Dip]) -> Iterator[tuple[float, float]]:
+    """Between neighbouring carriers. A swinging mirror's speed is measured at each, and is smooth between."""
+    from scipy.interpolate import CubicSpline
+
+    speed = CubicSpline([dip.centre[0] for dip in scan], [dip.hz_per_step[0] for dip in scan])
+    for first, second in pairwise(scan):
+        steps = second.centre[0] - first.centre[0]
+        errors = [
+            (dip.hz_per_step[0] * dip.centre[1], steps * dip.hz_per_step[1] / 2) for dip in (first, second)
+        ]
+        yield float(speed.integrate(first.centre[0], second.centre[0])), float(np.linalg.norm(errors))
 
 
 def _geometry(mirror: SuspendedMirror, kappa: Quantity, fsr: Quantity) -> dict[str, Quantity]:

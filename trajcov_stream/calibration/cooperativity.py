@@ -18,7 +18,7 @@ def cooperativity(mirror: SuspendedMirror) -> float:
 def at_point(
     mirror: SuspendedMirror, detuning: float, wanted: float, fixed_resonance: bool
 ) -> SuspendedMirror:
-    """With the photon number that gives the `wanted` C_q. The resonance follows the spring, unless it is fixed."""
+    """With the photon number that gives the `wanted` C_q. Unless fixed, f_eff follows the spring."""
     from scipy.optimize import brentq
 
     def lit(log_ratio: float) -> SuspendedMirror:

@@ -20,9 +20,9 @@ _MOST_NAMED_INPUTS = 8
 def budget_curves(config: Config, frequency_hz: Array, *, welch: bool = False) -> dict[str, Array]:
     """One-sided spectra by source, each (frequencies, outputs), with "total" last.
 
-    They are in m²/Hz for a suspended mirror and else in the model's units, and use the filters' own bath, so the
-    total is the model's record spectrum. With `welch` the frequencies are evenly spaced Welch bins, and the curves
-    are what those bins see through a Hann window.
+    They are in m²/Hz for a suspended mirror and else in the model's units, and use the filters' own bath, so
+    the total is the model's record spectrum. With `welch` the frequencies are evenly spaced Welch bins, and
+    the curves are what those bins see through a Hann window.
     """
     model, frequency_hz = build_model(config.model), np.asarray(frequency_hz, dtype=float)
     if not welch:

@@ -34,9 +34,9 @@ def least_squares(
 ) -> Fit:
     """For parameters of order one.
 
-    The covariance is multiplied by max(χ²/ν, 1) as in the paper (S2.1), or by χ²/ν if the points have no errors.
-    It is also multiplied by the residuals' correlation time, since a filtered trace has fewer independent points
-    than samples.
+    The covariance is multiplied by max(χ²/ν, 1) as in the paper (S2.1), or by χ²/ν if the points have no
+    errors. It is also multiplied by the residuals' correlation time, since a filtered trace has fewer
+    independent points than samples.
     """
     from scipy.optimize import least_squares as minimize
 
@@ -70,7 +70,7 @@ def correlation_time(series: Array) -> float:
 
 
 def combined(measurements: Sequence[tuple[float, float]]) -> tuple[float, float]:
-    """The weighted mean of (value, error) pairs. Its error grows if they scatter more than their errors say."""
+    """The weighted mean of (value, error) pairs. Its error grows if they scatter beyond their errors."""
     values, errors = np.array(measurements).T
     weights = errors**-2
     mean = weights @ values / weights.sum()

@@ -21,13 +21,13 @@ from .curves import susceptibility
 from .optics import rigidity
 from .tables import HERTZ, Role, TableSource, Units, read_columns
 
-_DEGREES: Units = dict.fromkeys(("deg", "Deg", "°", "degree", "degrees"), ("rad", math.pi / 180))
+_DEGREES: Units = dict.fromkeys(("deg", "°", "degree", "degrees"), ("rad", math.pi / 180))
 _ROLES = (
     Role("frequency", r"freq|^f\b", HERTZ),
     Role(
         "magnitude",
         r"magn|^mag\b|^gain$|ampl|betrag|abs|\|",
-        {None: ("", 1), "dB": ("dB", 1), "db": ("dB", 1)},
+        {None: ("", 1), "dB": ("dB", 1)},
     ),
     Role("phase", r"phas|angle|arg", {**_DEGREES, "rad": ("rad", 1), "radians": ("rad", 1)}),
 )
@@ -81,7 +81,7 @@ class FrequencyNoise:
     """The free-running amplitude spectral density is this over f, in Hz/√Hz."""
 
     def spectra(self, mirror: SuspendedMirror, frequency_hz: Array) -> dict[str, Array]:
-        """In m²/Hz: the coherent total, and its force-driven and apparent parts, which do not add as powers."""
+        """In m²/Hz: the coherent total, and its force-driven and apparent parts, whose amplitudes add."""
         gain = np.prod([factor.at(frequency_hz) for factor in self.factors], axis=0)
         stabilized = np.abs(self.free_running_hz / frequency_hz / (1 + gain)) ** 2
         chi_1 = susceptibility(mirror.mass_kg, mirror.pendulum_hz, mirror.pendulum_q, frequency_hz)

@@ -83,11 +83,11 @@ def _ratio(spectrum: Measured, shot: float, dc_volts: float | None, common: floa
     level, clear = dc_volts or spectrum.mean_volts[0], spectrum.clear
     if math.sqrt(spectrum.density.sum() * spectrum.plan.bin_hz) > _MOST_RELATIVE_RMS * abs(level):
         raise InputError(
-            f"{spectrum.source}: a mean of {level:.3g} V is too small to be the light's level; for an AC-coupled "
-            "record give --dc-volts"
+            f"{spectrum.source}: a mean of {level:.3g} V is too small to be the light's level; for an "
+            "AC-coupled record give --dc-volts"
         )
     power = spectrum.density[:, 0] / level**2 / shot
-    groups = np.array_split(np.flatnonzero(clear), min(_SHOWN_POINTS, np.count_nonzero(clear)))
+    groups = np.array_split(np.flatnonzero(clear), min(_SHOWN_POINTS, int(clear.sum())))
     smooth = np.zeros(len(power))
     for rows in groups:
         smooth[rows] = power[rows].mean()

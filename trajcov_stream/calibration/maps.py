@@ -1,4 +1,4 @@
-"""Maps over detuning and cooperativity: the conventional estimator's bias, and entanglement (paper Fig. 1)."""
+"""Maps over detuning and cooperativity: the conventional bias, and entanglement (paper Fig. 1)."""
 
 import math
 from collections.abc import Callable
@@ -121,17 +121,19 @@ def _map(
     size = len(model(mirror).targets)
 
     def evaluate(at: SuspendedMirror) -> dict[str, float]:
-        V = conventional = np.zeros((size, size))  # Every figure of these is NaN.
+        unknown = np.zeros((size, size))  # Every figure of this is NaN.
+        V: Array = unknown
+        conventional = None
         try:
             if at.f_eff_hz < _FASTEST_SHARE * rate_hz:
                 solution = solve(model(at), rate_hz)
-                V, conventional = (
-                    solution.riccati,
-                    conventional if solution.weighted else solution.conventional,
-                )
+                V, conventional = solution.riccati, solution.conventional
         except InputError:
             pass
-        found = {name: float(value) for name, value in figures(V, conventional).items()}
+        found = {
+            name: float(value)
+            for name, value in figures(V, unknown if conventional is None else conventional).items()
+        }
         return found | {"f_eff_hz": at.f_eff_hz, "photon_number": photon_number(at)}
 
     with threadpool_limits(1):

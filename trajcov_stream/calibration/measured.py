@@ -10,10 +10,10 @@ from ..errors import InputError
 from ..model import build_model
 from ..offline.periodogram import Periodogram
 from ..plan import Plan, make_plan
-from ..records import Record, config_for
+from ..records import Record
 from ..spectra.grid import frequencies_hz
 from ..spectra.lines import allowed_mains_range, line_mask
-from .traces import require_volts
+from .traces import configured, require_volts
 
 _PAPER_SEGMENT_S = 1.0
 _FEWEST_SEGMENTS = 3
@@ -52,7 +52,7 @@ def in_band(plan: Plan) -> Array:
 def measure(record: Record, config: Config) -> Measured:
     outputs = build_model(config.model).outputs
     require_volts(record, config, outputs)
-    config, warnings = config_for(record, config, outputs)
+    config, warnings = configured(record, config, outputs)
     plan = fine_plan(config, record.n_samples / config.source.sample_rate_hz)
     band = in_band(plan)
     clear = ~line_mask(plan, allowed_mains_range(plan))[band]
@@ -65,8 +65,8 @@ def measure(record: Record, config: Config) -> Measured:
     spectrum = periodogram.spectrum()
     if spectrum is None or spectrum.segments < _FEWEST_SEGMENTS:
         raise InputError(
-            f"{record.name} needs {2 * plan.segment_s:.3g} s of sound, varying samples for a spectrum; give a "
-            "longer record, or shorten spectrum.segment_s"
+            f"{record.name} needs {2 * plan.segment_s:.3g} s of sound, varying samples for a spectrum; give "
+            "a longer record, or shorten spectrum.segment_s"
         )
     if spectrum.segments < (possible := record.n_samples // plan.hop_samples - 1):
         warnings += (f"{record.name}: gaps or bad samples leave {spectrum.segments} of {possible} segments",)

@@ -84,7 +84,7 @@ def _covariance(mirror: SuspendedMirror) -> Iterator[PaperNumber]:
 
 
 def _finite_band() -> Iterator[PaperNumber]:
-    """Segments of five mains cycles and guard bands of ±15 Hz, as in the analysis without time-domain filters."""
+    """Segments of five mains cycles and guard bands of ±15 Hz, as in the paper's unfiltered analysis."""
     settings = {"spectrum.segment_s": 0.1, "mains.guard_hz": 15.0, "mains.tolerance_hz": 0.0}
     plan = make_plan(updated(Config(), settings))
     estimator, mask = Estimator(plan), line_mask(plan, allowed_mains_range(plan))
@@ -152,9 +152,11 @@ def _inputs(mirror: SuspendedMirror) -> Iterator[PaperNumber]:
 
 def _preprocessing(mirror: SuspendedMirror) -> Iterator[PaperNumber]:
     plan = make_plan(updated(Config(), {"mains.mode": "notch"}))
-    for hz, printed, digits in ((130, "0.902", 3), (283.5, "0.99979", 5), (2000, "0.999988", 6)):
-        transmission = band_pass(plan, np.array([hz], dtype=float))[0]
-        yield PaperNumber("S2.2", f"Band-pass transmission at {hz} Hz", printed, transmission, digits=digits)
+    for at_hz, printed, digits in ((130, "0.902", 3), (283.5, "0.99979", 5), (2000, "0.999988", 6)):
+        transmission = band_pass(plan, np.array([at_hz], dtype=float))[0]
+        yield PaperNumber(
+            "S2.2", f"Band-pass transmission at {at_hz} Hz", printed, transmission, digits=digits
+        )
     hz = np.arange(130.025, 2000, 0.05)
 
     def lost(transmission: Array, spectrum: Array | None = None) -> float:

@@ -109,7 +109,7 @@ def _fitted(
     sidebands: tuple[float, float, float] | None,
     sideband_hz: float | None,
 ) -> Dip:
-    """R = level (1 - depth / (1 + δ²)), plus a like dip at each sideband, on an axis that may be a little bent."""
+    """R = level (1 - depth / (1 + δ²)), plus a like dip at each sideband, on a slightly bent axis."""
     origin, width, depth = guess
 
     def detuning(p: Array) -> Array:

@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +15,20 @@ from ..records import ReadOptions
 from ..spectra.grid import hann
 from .fitting import Fit, combined, least_squares, pooled, poor_fit
 from .result import Calibrated, Panel, mirror_of, model_settings, quantity, relative_error, still_the_papers
-from .tables import LINEAR, SECONDS, Role, TableSource, error_role, load_table, pick_columns, point_errors
+from .tables import (
+    LINEAR,
+    SECONDS,
+    Role,
+    TableSource,
+    Units,
+    error_role,
+    load_table,
+    pick_columns,
+    point_errors,
+)
 from .traces import RecordSource, Trace, as_record, read_trace, several
 
-_SQUARES = {unit + power: (unit, 1.0) for unit in ("V", "m") for power in ("²", "^2", "2")}
+_SQUARES: Units = {unit + power: (unit, 1.0) for unit in ("V", "m") for power in ("²", "^2", "2")}
 _TIME = Role("time", r"time|zeit|^t\b", SECONDS)
 _ENVELOPES = {
     "amplitude": Role("amplitude", r"ampl|envel|^a\b", LINEAR),
@@ -47,10 +57,10 @@ def calibrate_ringdown(
     ringdowns: Ringdown | Sequence[Ringdown],
     config: Config | None = None,
     *,
-    envelope: Literal["amplitude", "energy"] | None = None,
+    envelope: str | None = None,
     reading: ReadOptions | None = None,
 ) -> Calibrated:
-    """From records of the swinging signal; or with `envelope`, from tables of time and amplitude or its square."""
+    """From records of the swing; or from tables of time and the `envelope`, "amplitude" or "energy"."""
     config, reading = config or Config(), reading or ReadOptions()
     mirror = mirror_of(config, "a ring-down")
     if envelope not in (None, *_ENVELOPES):
@@ -116,7 +126,7 @@ def _read(
 def _exponential(
     name: str, time_s: Array, size: Array, errors: Array | None, floor: float = 0.0
 ) -> tuple[Fit, float, tuple[float, float]]:
-    """The fit, its value at time 0 and its rate. Noise of rms `floor` in each quadrature adds to an amplitude."""
+    """The fit, its value at time 0 and its rate. Noise of rms `floor` a quadrature adds to an amplitude."""
     span_s, top = time_s.max(), size.max()
     strong = size > 0.2 * top
     if top <= 0 or len(np.unique(time_s[strong])) < 3:
@@ -136,7 +146,7 @@ def _exponential(
 
 
 def _from_swings(trace: Trace) -> _Decay:
-    """Amplitude and phase in short blocks, so that a frequency that moves a little does not look like loss."""
+    """Amplitude and phase in short blocks, so that a slowly moving frequency does not look like loss."""
     name, volts = trace.source, trace.volts - trace.volts.mean()
     guess = _strongest_cycles(trace) / len(volts)
     cycles = float(np.clip(guess * len(volts) / 100, _FEWEST_CYCLES, _MOST_CYCLES))
@@ -184,7 +194,7 @@ def _strongest_cycles(trace: Trace) -> int:
     peak = least // 2 + int(np.argmax(spectrum[least // 2 :])) if len(spectrum) > least else 0
     if peak < least or spectrum[peak] <= 8 * np.median(spectrum[peak // 2 : 2 * peak]):
         raise InputError(
-            f"{trace.source} shows no swing of {least} cycles or more; for a table of its envelope, give --envelope"
+            f"{trace.source} shows no swing of {least} cycles or more; for a table of sizes, give --envelope"
         )
     if peak > len(centred) / 3:
         raise InputError(f"{trace.source}: the swing needs at least three samples a cycle")

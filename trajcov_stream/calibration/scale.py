@@ -31,8 +31,9 @@ def calibrate_scale(
 ) -> Calibrated:
     """The detector's gain comes from a table of power and voltage, or is given, or follows from its resistor.
 
-    `gain_error` is the gain's relative uncertainty beyond any fit. Its default is that of `model.input_power_w`
-    for a table, since both rest on the power meter, and that of `model.detector_efficiency` for a resistor.
+    `gain_error` is the gain's relative uncertainty beyond any fit. Its default is that of
+    `model.input_power_w` for a table, since both rest on the power meter, and that of
+    `model.detector_efficiency` for a resistor.
     """
     mirror = mirror_of(config or Config(), "the displacement scale")
     if sum(way is not None for way in (table, volts_per_watt, transimpedance_ohm)) != 1:

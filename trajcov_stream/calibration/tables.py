@@ -70,6 +70,10 @@ class Columns:
 
 
 def load_table(source: TableSource, reading: ReadOptions) -> tuple[str, Table]:
+    if reading.time_unit or reading.time_column or reading.ignore_times:
+        raise InputError(
+            "the --time flags are for records; a table has its units in its titles, as `time (ms)`"
+        )
     if isinstance(source, str | PathLike):
         return str(source), read_table(source, reading)
     parts = [split_title(str(title)) for title in source]
@@ -98,6 +102,8 @@ def pick_columns(name: str, table: Table, reading: ReadOptions, roles: Sequence[
     values, units = {}, {}
     for role in (role for role in roles if role.name in places):
         unit, column = written[role.name], _column(name, table, places[role.name])
+        # Letter case is not trusted, as in the readers: no detector sees megawatts.
+        unit = next((known for known in role.units if known and known.lower() == str(unit).lower()), unit)
         if unit not in role.units:
             known = ", ".join(known for known in role.units if known) or "no unit"
             found = f"is in {unit}" if unit else "has no unit"
@@ -119,7 +125,11 @@ def pick_columns(name: str, table: Table, reading: ReadOptions, roles: Sequence[
     filled = np.isfinite(list(values.values())).any(axis=0)
     if not whole.any():
         raise InputError(f"{name}: no row has all of {', '.join(values)}")
-    if partly := np.count_nonzero(filled & ~whole):
+    if (partly := np.count_nonzero(filled & ~whole)) > max(1, whole.size / 4):
+        raise InputError(
+            f"{name}: {partly} of {whole.size} rows have an empty or unreadable cell{_said(table)}"
+        )
+    if partly:
         warnings.append(f"{name}: {partly} row(s) with an empty cell are left out")
     return Columns(name, {role: column[whole] for role, column in values.items()}, units, tuple(warnings))
 
@@ -158,7 +168,8 @@ def _places(
     )
     if looks_wrong or not len(required) <= count <= len(roles):
         has = f"the columns {listed(table.titles)}" if any(table.titles) else f"{count} column(s)"
-        raise InputError(f"{name} has {has}; wanted are {order}. Name them in that order with --channel")
+        wanted = f"wanted are {order}, which --channel can name in that order"
+        raise InputError(f"{name} has {has}{_said(table)}; {wanted}")
     warnings.append(f"{name}: its columns are taken as {', '.join(map(_words, roles[:count]))}")
     return in_order
 
@@ -188,6 +199,11 @@ def _written_unit(table: Table, at: int) -> str | None:
             else None
         )
     return None if unit is None or _PLAIN.fullmatch(unit) else unit
+
+
+def _said(table: Table) -> str:
+    """The reader's warnings, which may name the cause of a refusal."""
+    return "".join(f" ({warning})" for warning in table.warnings)
 
 
 def _column(name: str, table: Table, at: int) -> str:

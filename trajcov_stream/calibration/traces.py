@@ -1,17 +1,17 @@
 """One channel of a record, in memory, at a rate low enough to hold it."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 from os import PathLike
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array
 from ..blocks import Gap, Span
-from ..config import Config
+from ..config import Config, parse_config
 from ..errors import InputError
 from ..fifo import Fifo
 from ..offline.periodogram import used_volts
@@ -19,8 +19,6 @@ from ..records import ReadOptions, Record, array_record, config_for, open_record
 
 RecordSource = str | PathLike[str] | Record | Array
 """A file, an opened record, or volts at `source.sample_rate_hz`."""
-
-T = TypeVar("T")
 
 _MOST_SAMPLES = 4_000_000
 
@@ -41,22 +39,29 @@ def as_record(source: RecordSource, config: Config, reading: ReadOptions) -> Rec
     return array_record(source, config.source.sample_rate_hz)
 
 
-def several(sources: T | Sequence[T]) -> list[T]:
+def several(sources: Any) -> list[Any]:
     found = list(sources) if isinstance(sources, list | tuple) else [sources]
     if not found:
         raise InputError("give at least one measurement")
     return found
 
 
+def configured(record: Record, config: Config, outputs: int = 1) -> tuple[Config, tuple[str, ...]]:
+    """With the record's own rate and channels, and a recording's stored scale."""
+    stored = {"source": (record.settings or {}).get("source", {})}
+    own = {**config.model_dump(exclude_unset=True), "model": config.model}
+    return config_for(record, parse_config(own, stored), outputs)
+
+
 def require_volts(record: Record, config: Config, outputs: int = 1) -> None:
-    for unit in _units(record, config_for(record, config, outputs)[0]):
+    for unit in _units(record, configured(record, config, outputs)[0]):
         if unit != "V":
             raise InputError(f"{record.name} is in {unit}, and this needs the detector's volts")
 
 
 def read_trace(record: Record, config: Config, least_rate_hz: float | None = None) -> Trace:
     """The longest unbroken stretch, as means over as many samples as the rate wanted or the memory allows."""
-    config, warnings = config_for(record, config)
+    config, warnings = configured(record, config)
     if (unit := _units(record, config)[0]).lower().startswith("db"):
         raise InputError(f"{record.name} is in {unit}; this needs a linear signal")
     rate_hz = config.source.sample_rate_hz

@@ -1,9 +1,9 @@
 """Two like mirrors at the ends of a power-recycled Michelson interferometer with arm cavities.
 
 The differential and the common motion each follow the paper's cavity equations (S3.1), here with both vacuum
-quadratures and the detector's loss, so that the state is physical. They share the photon number and the detuning
-Δ. Recycling narrows the common mode's linewidth, so the light springs and reads the two modes unequally, and
-that is what entangles the mirrors.
+quadratures and the detector's loss, so that the state is physical. They share the photon number and the
+detuning Δ. Recycling narrows the common mode's linewidth, so the light springs and reads the two modes
+unequally, and that is what entangles the mirrors.
 """
 
 import math
@@ -41,9 +41,9 @@ def modes(mirror: SuspendedMirror, recycling: float) -> tuple[SuspendedMirror, S
 def two_mirror_model(mirror: SuspendedMirror, recycling: float) -> LinearModel:
     """State (q1, p1, q2, p2, each mirror's bath), in the differential mode's zero-point units.
 
-    The outputs are (q1 + q2)/√2 and (q1 - q2)/√2 with their readout noise. The inputs are (x_in, y_in, x_loss) of
-    the common and of the differential port, then each mirror's bath. The bath's poles lie from a tenth of the
-    differential resonance to ten times it.
+    The outputs are (q1 + q2)/√2 and (q1 - q2)/√2 with their readout noise. The inputs are (x_in, y_in,
+    x_loss) of the common and of the differential port, then each mirror's bath. The bath's poles lie from a
+    tenth of the differential resonance to ten times it.
     """
     around = Bath(
         poles=mirror.bath.poles, range_hz=(mirror.f_eff_hz / _BATH_REACH, mirror.f_eff_hz * _BATH_REACH)
@@ -103,15 +103,15 @@ def two_mirror_config(config: Config | None = None, *, recycling: float = RECYCL
 def two_mirror_toml(config: Config, recycling: float) -> str:
     mirror = mirror_of(config, "the two-mirror model")
     header = (
-        f"Two mirrors of {mirror.mass_kg * 1e6:g} mg in a power-recycled interferometer, written by trajcov biasmap "
-        f"--two-mirrors. The differential mode is at {mirror.f_eff_hz:.4g} Hz with detuning {mirror.detuning:g} and "
-        f"C_q {cooperativity(mirror):.3g}; recycling of {recycling:g} puts the common mode at "
-        f"{modes(mirror, recycling)[0].f_eff_hz:.4g} Hz."
+        f"Two mirrors of {mirror.mass_kg * 1e6:g} mg in a power-recycled interferometer, written by trajcov "
+        f"biasmap --two-mirrors. The differential mode is at {mirror.f_eff_hz:.4g} Hz with detuning "
+        f"{mirror.detuning:g} and C_q {cooperativity(mirror):.3g}; recycling of {recycling:g} puts the "
+        f"common mode at {modes(mirror, recycling)[0].f_eff_hz:.4g} Hz."
     )
     comments = {
         "": header,
         "model.A": "States: q1, p1, q2, p2, then the thermal force's poles of mirror 1 and of mirror 2.",
-        "model.B": "Inputs: x_in, y_in, x_loss of the common port, then of the differential port, then the baths.",
-        "model.C": "Outputs: the common and the differential displacement, one zero-point length to the volt.",
+        "model.B": "Inputs: x_in, y_in, x_loss of the common and of the differential port, then the baths.",
+        "model.C": "Outputs: the common and the differential displacement, one zero-point length a volt.",
     }
     return to_toml(_tables(mirror, recycling, config.source.sample_rate_hz), comments)

@@ -39,9 +39,8 @@ def budget(
     from trajcov_stream.calibration import noise_budget
 
     check_plot(plot, [file, loop_gain, boost, config], force)
-    settings, record = configuration(config, overrides), None
-    if file:
-        record = with_progress(opened(file, reading))
+    record = with_progress(opened(file, reading)) if file else None
+    settings = configuration(config, overrides, dict(record.settings or {}) if record else None)
     result = noise_budget(
         record, settings, loop_gain=loop_gain, boost=boost, free_running_hz=free_running_hz, reading=reading
     )

@@ -1,50 +1,78 @@
 """What comes before and after every calibration."""
 
+import functools
+import inspect
 import json
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated, Any
 
-from ..options import configuration, console, print_json, warn
-from .output import check_plot, plain_table, write_plot
+import typer
+
+from ..options import AsJson, ConfigFile, Overrides, configuration, console, print_json, warn
+from ..reading import reader_flags
+from .output import Force, Plot, check_plot, plain_table, write_plot
 
 if TYPE_CHECKING:
     from trajcov_stream.calibration.result import Calibrated
     from trajcov_stream.config import Config
 
 
+Write = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE.toml", help="Add the results to this file, whose [model] is also read first."),
+]
+
+
+def calibration(measure: Callable[..., "Calibrated"]) -> Callable[..., None]:
+    """A command, from a function that takes its own flags, `config` and `reading`, and gives the result."""
+
+    @functools.wraps(measure)
+    def command(**arguments: Any) -> None:
+        given = {flag.name: arguments.pop(flag.name) for flag in shared}
+        session = _Session(arguments.get("files") or [arguments.get("file")], **given)
+        session.finish(measure(**arguments, config=session.settings))
+
+    shared = [flag for flag in inspect.signature(_Session).parameters.values() if flag.name != "files"]
+    own = [flag for flag in inspect.signature(measure).parameters.values() if flag.name != "config"]
+    flags = [*own, *(flag.replace(kind=flag.KEYWORD_ONLY) for flag in shared)]
+    command.__signature__ = inspect.Signature(flags)  # type: ignore[attr-defined]
+    return reader_flags(command)
+
+
 @dataclass
-class Session:
+class _Session:
+    """The inputs, and the flags that all calibrations share."""
+
     files: Sequence[Path | None]
-    config_file: Path | None
-    overrides: list[str] | None
-    write: Path | None
-    plot: Path | None
-    force: bool
-    as_json: bool
+    write: Write = None
+    plot: Plot = None
+    force: Force = False
+    config: ConfigFile = None
+    overrides: Overrides = None
+    as_json: AsJson = False
 
     def __post_init__(self) -> None:
         from trajcov_stream.offline.outputs import check_outputs
 
-        check_plot(self.plot, [*self.files, self.config_file, self.write], self.force)
+        check_plot(self.plot, [*self.files, self.config, self.write], self.force)
         if self.write:
             outputs = [self.write, *filter(None, [self.plot])]
             check_outputs(outputs, [file for file in self.files if file], force=True)
 
-    @cached_property
-    def config(self) -> "Config":
+    @functools.cached_property
+    def settings(self) -> "Config":
         """--config, then the [model] of the file being added to, then --set."""
         from trajcov_stream.calibration.result import mirror_of
         from trajcov_stream.calibration.store import model_keys
 
         if self.write is None or not self.write.exists():
-            return configuration(self.config_file, self.overrides)
+            return configuration(self.config, self.overrides)
         collected = configuration(self.write, None)
         mirror_of(collected, f"adding to {self.write}")
         earlier = [f"{key}={json.dumps(value)}" for key, value in model_keys(collected).items()]
-        return configuration(self.config_file or self.write, [*earlier, *(self.overrides or ())])
+        return configuration(self.config or self.write, [*earlier, *(self.overrides or ())])
 
     def finish(self, result: "Calibrated") -> None:
         from trajcov_stream.calibration.store import add_to_file
@@ -54,14 +82,14 @@ class Session:
         if self.plot:
             write_plot(self.plot, result.figure())
         if self.write:
-            add_to_file(self.write, result, self.config)
+            add_to_file(self.write, result, self.settings)
         if self.as_json:
             print_json(result.to_dict())
         else:
             self._show(result)
 
     def _show(self, result: "Calibrated") -> None:
-        from ...terminal import with_error
+        from trajcov_stream.rounding import with_error
 
         rows = (
             (name, with_error(value.value, value.error), f"{value.measurement_error:.2g}")
