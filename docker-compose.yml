@@ -95,7 +95,12 @@ services:
     ports: ["127.0.0.1:${TRAJCOV_PORT_PREFIX:-}9464:9464"]
     healthcheck:
       <<: *checks
-      test: [CMD, python, -c, "import urllib.request as web; web.urlopen('http://127.0.0.1:9464/healthz')"]
+      # These checks bypass any proxy that Docker hands to its containers.
+      test:
+        - CMD
+        - python
+        - -c
+        - import urllib.request as u; u.build_opener(u.ProxyHandler({})).open("http://127.0.0.1:9464/healthz")
 
   mosquitto:
     <<: *container
@@ -124,7 +129,7 @@ services:
     ports: ["127.0.0.1:${TRAJCOV_PORT_PREFIX:-}9090:9090"]
     healthcheck:
       <<: *checks
-      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:9090/-/ready"]
+      test: [CMD, wget, -q, -Y, "off", -O, /dev/null, "http://127.0.0.1:9090/-/ready"]
 
   grafana:
     <<: *container
@@ -147,7 +152,7 @@ services:
     ports: ["127.0.0.1:${TRAJCOV_PORT_PREFIX:-}3000:3000"]
     healthcheck:
       <<: *checks
-      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:3000/api/health"]
+      test: [CMD, wget, -q, -Y, "off", -O, /dev/null, "http://127.0.0.1:3000/api/health"]
 
 volumes:
   trajcov:

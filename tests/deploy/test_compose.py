@@ -177,7 +177,9 @@ def test_the_files_own_commands_give_an_estimate_and_pass_their_health_checks(st
         assert {name: check.wait(30) for name, check in checks.items()} == dict.fromkeys(checks, 0)
         listen = f"-h 127.0.0.1 -p {stack.broker_port} -t trajcov/main/estimate -C 1 -W 20".split()
         assert json.loads(subprocess.check_output([subscriber, *listen]))["band"]["value"]
-    assert [process.returncode for process in started] == [0] * len(OURS), "docker compose stop is clean"
+        for process in started:
+            process.terminate()
+        assert [process.wait(20) for process in started] == [0] * len(OURS), "stopping the stack is clean"
     assert list((tmp_path / "stored/checkpoints").glob("*.npz"))
 
 

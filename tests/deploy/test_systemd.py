@@ -9,7 +9,10 @@ from pathlib import Path
 import pytest
 from deploy_support import DEPLOY, fetched, moved, running
 from live_support import free_ports
-from support import program, trajcov, wait_for
+from support import program, wait_for
+
+from trajcov_stream.config import load_config
+from trajcov_stream.wire.feed import gather_statuses
 
 
 def unit(template, instance, folder):
@@ -31,7 +34,7 @@ def port(tmp_path):
     with free_ports() as base:
         (tmp_path / "main.toml").write_text(
             f'bus.base_port = {base}\nsource.endpoint = "tcp://127.0.0.1:{base + 9}"\n'
-            f'monitor.listen = "127.0.0.1:{base + 10}"\nclosure.draws = 0\n'
+            f'monitor.listen = "127.0.0.1:{base + 10}"\nclosure.draws = 0\nsource.sample_rate_hz = 1e5\n'
         )
         yield base
 
@@ -63,5 +66,5 @@ def test_the_pipelines_unit_starts_reloads_and_stops(tmp_path, port):
 
 def test_the_single_services_unit_starts_and_stops(tmp_path, port):
     with running(command(unit("trajcov-serve", "kalman", tmp_path), "ExecStart")) as kalman:
-        wait_for(lambda: not trajcov("status", "kalman", f"--set=bus.base_port={port}").returncode, "kalman")
+        wait_for(lambda: gather_statuses(load_config(tmp_path / "main.toml"), ("kalman",), 1), "kalman")
     assert kalman.returncode == 0

@@ -70,15 +70,15 @@ _RESONANCE = [
         FROM_ZERO,
     ),
 ]
+# The query takes the logarithm, so that no plot axis has to find ticks near 1e-33.
 _DISPLACEMENT = over_frequency(
-    "Displacement spectrum, output $output [$displacement_unit]",
+    "Displacement spectrum, output $output [dB re 1 $displacement_unit]",
     "One-sided, over the sliding window. The bins are finest at the model's resonance.",
-    "sci",
+    "dB",
     [
-        Curve("measured", metric("displacement_spectrum", output="$output"), MEASURED),
-        dashed("model", metric("displacement_spectrum_model", output="$output")),
+        Curve("measured", f"10 * log10({metric('displacement_spectrum', output='$output')})", MEASURED),
+        dashed("model", f"10 * log10({metric('displacement_spectrum_model', output='$output')})"),
     ],
-    LOG,
 )
 _MOTION = [
     over_time(

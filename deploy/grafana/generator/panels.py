@@ -62,8 +62,7 @@ def over_frequency(
     custom = {"lineWidth": 2, "showPoints": "never", **(axis or {})}
     options, defaults = _LEGEND | {"xField": "Frequency"}, {"unit": unit, "custom": custom}
     panel = _panel("trend", title, description, [_table(query)], options, defaults, curves)
-    linear = {"unit": "hertz", "custom.scaleDistribution": {"type": "linear"}}
-    panel["fieldConfig"]["overrides"].append(_override("Frequency", linear))
+    panel["fieldConfig"]["overrides"].append(_override("Frequency", {"unit": "hertz"}))
     rename = {"id": "organize", "options": {"renameByName": {"frequency_hz\\curve": "Frequency"}}}
     return panel | {"transformations": [*_pivot("frequency_hz", "curve"), rename]}
 

@@ -13,7 +13,7 @@ MOST_SPECTRUM_VALUES = 400
 """Bins times components. Later components give way, since merging bins would need their correlations."""
 MOST_DISPLACEMENT_BINS = 96
 MOST_OUTPUTS = 4
-ELLIPSE_POINTS = 37
+ELLIPSE_POINTS = 73
 
 
 def curve_points(estimate: Estimate) -> Iterator[Point]:
