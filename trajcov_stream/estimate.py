@@ -250,7 +250,10 @@ class Spectra:
 
 @dataclass(frozen=True)
 class Ellipse:
-    """The 1σ contours of the first two targets. Each is (points, 2), closed, at the same polar angles."""
+    """The 1σ contours of the first two targets. Each is (points, 2) and closed.
+
+    All but the conventional one have their points at the same polar angles.
+    """
 
     value: Array | None
     """Of the completed covariance."""

@@ -1,5 +1,7 @@
 """The phase-space contour of the first two targets, and its simultaneous 68.3% band (paper S2.3)."""
 
+from typing import TypeGuard
+
 import numpy as np
 from scipy.special import chdtri
 
@@ -29,8 +31,7 @@ def ellipse(
 ) -> Ellipse:
     """`covariance` is that of the completed estimate's components."""
     # Directions are even around the model's ellipse, so that a thin one is drawn smoothly.
-    angle = np.linspace(0, 2 * np.pi, _POINTS + 1)
-    directions = np.column_stack([np.cos(angle), np.sin(angle)]) @ covariance_factor(riccati[:2, :2]).T
+    directions = _contour(riccati[:2, :2])
     scale = np.sqrt(np.diag(riccati)[:2])
 
     def radii(V: Array) -> Array:
@@ -40,14 +41,21 @@ def ellipse(
             axis=-1
         ) ** -0.5
 
-    def contour(V: Array | None) -> Array | None:
-        definite = V is not None and is_positive_definite(V[:2, :2])
-        return directions * radii(V[:2, :2])[:, None] if V is not None and definite else None
-
     inner = outer = None
     if completed is not None and covariance is not None:
         first_pair = [0, 1, len(riccati)]
         steps = _RADIUS * _SPHERE @ covariance_factor(covariance[np.ix_(first_pair, first_pair)]).T
         reach = radii(completed[:2, :2] + unpacked(steps))
         inner, outer = directions * reach.min(axis=0)[:, None], directions * reach.max(axis=0)[:, None]
-    return Ellipse(contour(completed), inner, outer, directions, contour(conventional))
+    value = directions * radii(completed[:2, :2])[:, None] if _is_drawable(completed) else None
+    other = _contour(conventional[:2, :2]) if _is_drawable(conventional) else None
+    return Ellipse(value, inner, outer, directions, other)
+
+
+def _is_drawable(V: Array | None) -> TypeGuard[Array]:
+    return V is not None and bool(is_positive_definite(V[:2, :2]))
+
+
+def _contour(V: Array) -> Array:
+    angle = np.linspace(0, 2 * np.pi, _POINTS + 1)
+    return np.column_stack([np.cos(angle), np.sin(angle)]) @ covariance_factor(V).T
