@@ -10,12 +10,13 @@ from rich.table import Table
 from rich.text import Text
 
 from trajcov_stream.estimate import Estimate
+from trajcov_stream.rounding import with_error
 from trajcov_stream.wire.addresses import SERVICES
 from trajcov_stream.wire.feed import Published
 from trajcov_stream.wire.messages import EstimateMessage
 from trajcov_stream.wire.status import ServiceStatus
 
-from .terminal import estimate_view, with_error
+from .terminal import estimate_view
 
 _REDRAW_S, _LINE_S = 0.5, 2.0
 _STALE_S = 3.0

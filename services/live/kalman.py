@@ -1,11 +1,19 @@
-"""The causal state, for a feedback controller first and then for the smoother."""
+"""The causal state: at once for a feedback controller, and in larger steps for the smoother."""
 
+import math
+import time
 from dataclasses import replace
 
-from trajcov_stream.blocks import Gap, Samples, Span
+import numpy as np
+
+from trajcov_stream.blocks import CausalStates, Gap, Samples, Span
 from trajcov_stream.filters import KalmanStage
 
 from .follower import Follower
+from .merging import block_samples
+
+_BATCH_S = 0.035
+"""The smoother has its lag to wait for anyway, so it is not woken more often than this."""
 
 
 class Kalman(Follower):
@@ -15,18 +23,47 @@ class Kalman(Follower):
     def build(self) -> None:
         self._stage = KalmanStage(self.plan)
         self._stateless: Span | None = None  # Blocks too short to reach a state, told with the next one.
+        self._batch: list[CausalStates] = []
+        self._batch_since = 0.0
 
     def process(self, item: Samples | Gap) -> None:
         for out in self._stage.push(item):
-            told, waiting, self._stateless = out, self._stateless, None
-            if waiting and out.follows(waiting) and not isinstance(out, Gap):
-                told = replace(out, first=waiting.first, count=waiting.count + out.count)
-            elif waiting:
-                self.publish(
-                    "causal", Gap(run=waiting.run, first=waiting.first, count=waiting.count, cause="settling")
-                )
-            if isinstance(told, Gap) or len(told.states):
-                self.publish("causal", told, targets=self.plan.model.targets)
-            else:
-                self._stateless = told
-            self.pass_on(out)
+            self._tell_observers(out)
+            if self._batch and (isinstance(out, Gap) or not out.follows(self._batch[-1])):
+                self._pass_on_batch()
+            if isinstance(out, Gap):
+                self.pass_on(out)
+                continue
+            if not self._batch:
+                self._batch_since = time.monotonic()
+            self._batch.append(out)
+            is_large = 2 * (out.stop - self._batch[0].first) >= block_samples(self.plan)
+            if is_large or time.monotonic() - self._batch_since >= _BATCH_S:
+                self._pass_on_batch()
+
+    def housekeeping(self, idle: bool) -> float:
+        left_s = self._batch_since + 2 * _BATCH_S - time.monotonic()
+        if self._batch and left_s <= 0:
+            self._pass_on_batch()
+        return left_s if self._batch else math.inf
+
+    def _tell_observers(self, item: CausalStates | Gap) -> None:
+        before, self._stateless = self._stateless, None
+        if before and item.follows(before) and not isinstance(item, Gap):
+            item = replace(item, first=before.first, count=before.count + item.count)
+        elif before:
+            self.publish(
+                "causal", Gap(run=before.run, first=before.first, count=before.count, cause="settling")
+            )
+        if isinstance(item, Gap) or len(item.states):
+            self.publish("causal", item, targets=self.plan.model.targets)
+        else:
+            self._stateless = item
+
+    def _pass_on_batch(self) -> None:
+        (block, *rest), self._batch = self._batch, []
+        if rest:
+            values = np.concatenate([part.values for part in (block, *rest)])
+            states = np.concatenate([part.states for part in (block, *rest)])
+            block = replace(block, count=len(values), time=rest[-1].time, values=values, states=states)
+        self.pass_on(block)

@@ -1,5 +1,6 @@
 """The socket loop that every service runs."""
 
+import json
 import logging
 import math
 import time
@@ -10,7 +11,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import zmq
 
 from trajcov_stream.blocks import Span
-from trajcov_stream.config import Config, analysis_settings, fingerprint
+from trajcov_stream.config import Config, fingerprint
 from trajcov_stream.plan import make_plan
 from trajcov_stream.wire.addresses import OFFSETS, SERVICES, bind_address
 from trajcov_stream.wire.connection import Connection, Ending
@@ -123,7 +124,7 @@ class Service(ABC):
     def publish_status(self) -> None:
         self._status_due = time.monotonic() + _STATUS_S
         if self.subscriptions.wanted("status"):
-            queued, settings = self.outbox.bytes if self.outbox else 0, analysis_settings(self.plan.config)
+            queued, settings = self.outbox.bytes if self.outbox else 0, json.loads(self.terms.settings)
             send(
                 self.observers, pack_status(self.health.status(self.terms, settings, queued, self.storage()))
             )
