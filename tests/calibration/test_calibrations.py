@@ -182,6 +182,7 @@ def test_records_that_do_not_ring_down_are_refused(rig, random):
     steady = np.cos(0.5 * np.arange(20_000)) + 0.05 * random.normal(size=20_000)
     for volts, cause in (
         (steady, "no decay"),
+        (np.sin(0.178 * np.arange(60_000)), "no decay"),
         (random.normal(size=20_000), "no swing"),
         (np.ones(9), "no swing"),
     ):

@@ -50,6 +50,7 @@ def test_units_are_honoured_in_either_order(saved, power, per_watt, voltage, per
         ({"power (W)": WATTS, "voltage (V)": VOLTS, "error (V)": 0 * VOLTS}, "is 0"),
         ({"power (W)": WATTS, "voltage (V)": VOLTS, "error (V)": -VOLTS}, "negative"),
         ({"power (W)": WATTS[:2], "voltage (V)": VOLTS[:2]}, "too few"),
+        ({"power (W)": WATTS, "voltage (V)": [1, 2, 1e36, 4]}, "no measurement"),
     ],
 )
 def test_what_cannot_be_honoured_is_refused(saved, table, cause):

@@ -35,6 +35,8 @@ _ENVELOPES = {
     "energy": Role("energy", r"energ|squar|power|²|\^2", {**LINEAR, **_SQUARES}),
 }
 _FEWEST_BLOCKS, _FEWEST_CYCLES, _MOST_CYCLES = 10, 5, 50
+_LEAST_LOSS = 1e-3
+"""Of the energy over a record. A sensor's gain is no steadier than this."""
 _SHOWN_POINTS = 100
 
 Ringdown = TableSource | RecordSource
@@ -75,7 +77,7 @@ def calibrate_ringdown(
     else:
         warnings += still_the_papers(mirror, ["pendulum_hz"])
     rate, error = combined([decay.rate for decay in decays])
-    if rate < 3 * error:
+    if rate < max(3 * error, _LEAST_LOSS / max(decay.time_s.max() for decay in decays)):
         raise InputError(
             f"no decay shows: the energy's rate is {rate:.3g} ± {error:.2g} a second; record longer"
         )
@@ -145,24 +147,30 @@ def _exponential(
     return fit, top * math.exp(fit.values[0]), rate
 
 
+def _phasors(trace: Trace, guess: float) -> tuple[Array, Array]:
+    """Each block's middle time and complex amplitude, for a swing of about `guess` cycles a sample."""
+    cycles = float(np.clip(guess * len(trace.volts) / 100, _FEWEST_CYCLES, _MOST_CYCLES))
+    length = round(cycles / guess)
+    blocks = trace.volts[: len(trace.volts) // length * length].reshape(-1, length)
+    within = np.arange(length) - (length - 1) / 2
+    turn = np.exp(-2j * np.pi * guess * within)
+    parts = np.linalg.lstsq(np.transpose([turn.real, turn.imag, np.ones(length), within / length]), blocks.T)[
+        0
+    ]
+    middles = np.arange(len(blocks)) * length + (length - 1) / 2
+    return middles / trace.rate_hz, (parts[0] + 1j * parts[1]) * np.exp(-2j * np.pi * guess * middles)
+
+
 def _from_swings(trace: Trace) -> _Decay:
     """Amplitude and phase in short blocks, so that a slowly moving frequency does not look like loss."""
-    name, volts = trace.source, trace.volts - trace.volts.mean()
-    guess = _strongest_cycles(trace) / len(volts)
-    cycles = float(np.clip(guess * len(volts) / 100, _FEWEST_CYCLES, _MOST_CYCLES))
-    length = round(cycles / guess)
-    blocks = volts[: len(volts) // length * length].reshape(-1, length)
-    within = np.arange(length) - (length - 1) / 2
-    basis = [
-        np.cos(2 * np.pi * guess * within),
-        -np.sin(2 * np.pi * guess * within),
-        np.ones(length),
-        within / length,
-    ]
-    parts = np.linalg.lstsq(np.transpose(basis), blocks.T)[0]
-    middles = np.arange(len(blocks)) * length + (length - 1) / 2
-    phasors = (parts[0] + 1j * parts[1]) * np.exp(-2j * np.pi * guess * middles)
-    time_s, amplitude = middles / trace.rate_hz, np.abs(phasors)
+    name, guess = trace.source, _strongest_cycles(trace) / len(trace.volts)
+    # A guess that is off by part of a bin would leave a ripple on the amplitudes.
+    time_s, phasors = _phasors(trace, guess)
+    guess += np.angle(np.vdot(phasors[:-1], phasors[1:])) / (
+        2 * np.pi * (time_s[1] - time_s[0]) * trace.rate_hz
+    )
+    time_s, phasors = _phasors(trace, guess)
+    amplitude = np.abs(phasors)
 
     _, first, rate = _exponential(name, time_s, amplitude, None)
     expected = first * np.exp(-rate[0] * time_s)

@@ -40,6 +40,7 @@ LINEAR: Units = {
 }
 """For a signal whose scale does not matter. Decibels are not among them."""
 
+_ABSURD = 1e35
 _ERROR = re.compile(
     r"err|uncert|sigma|spread|deviation|std|fehler|[σ±]|\+/?-|(?<![a-z])(s\.?d|s\.?e\.?m?|unc)(?![a-z])", re.I
 )
@@ -76,6 +77,8 @@ def load_table(source: TableSource, reading: ReadOptions) -> tuple[str, Table]:
         )
     if isinstance(source, str | PathLike):
         return str(source), read_table(source, reading)
+    if not hasattr(source, "keys"):
+        raise InputError("a table is a file, or a mapping from titles to columns")
     parts = [split_title(str(title)) for title in source]
     try:
         columns = [np.asarray(source[title], dtype=float) for title in source]
@@ -110,6 +113,9 @@ def pick_columns(name: str, table: Table, reading: ReadOptions, roles: Sequence[
             raise InputError(f"{column} {found}; as the {_words(role)} it takes {known}")
         units[role.name], factor = role.units[unit]
         values[role.name] = table.columns[places[role.name]] * factor
+        size = np.abs(values[role.name][np.isfinite(values[role.name])]).max(initial=0)
+        if size and not 1 / _ABSURD < size < _ABSURD:
+            raise InputError(f"{column} reaches {size:.3g}, which is no measurement")
         if role.error_of:
             same = (unit is None) == (written[role.error_of] is None)
             if not same or units[role.name] != units[role.error_of]:
