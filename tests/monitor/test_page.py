@@ -175,8 +175,9 @@ def test_stale_data_is_said_and_the_page_reconnects(page):
 
 
 def test_the_demo_shows_a_page_that_updates(page, tmp_path):
+    page.browser.get("about:blank")
     base = free_ports(21)
-    settings = f"bus.base_port={base}", f"monitor.listen=127.0.0.1:{base + 20}"
+    settings = *QUICK, f"bus.base_port={base}", f"monitor.listen=127.0.0.1:{base + 20}"
     command = [*TRAJCOV, "demo", "--seconds", "120", *(f"--set={setting}" for setting in settings)]
     url = f"http://127.0.0.1:{base + 20}"
     with subprocess.Popen(
