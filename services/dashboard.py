@@ -87,7 +87,7 @@ class Dashboard:
         if note := self.staleness():
             parts.append(Text(note, style="bold red" if note.startswith("STALE") else "bold"))
         parts += alert_lines(up)
-        body = [estimate_view(self.estimate)] if self.estimate else []
+        body = [estimate_view(self.estimate), Text()] if self.estimate else []
         room = self._console.height - len(parts) - 2
         room -= sum(len(self._console.render_lines(part, pad=False)) for part in body)
         services = services_table(up) if room > len(SERVICES) + 2 else _services_line(up)

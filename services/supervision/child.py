@@ -1,7 +1,6 @@
 """One supervised process."""
 
 import os
-import signal
 import subprocess
 import sys
 import time
@@ -90,5 +89,5 @@ class Child:
 
 def how_it_ended(status: int) -> str:
     if status < 0:
-        return f"was killed ({signal.strsignal(-status) or -status})"
+        return f"was killed by signal {-status}"
     return f"ended with status {status}"

@@ -1,6 +1,7 @@
 """The digitizer's end of the stream, in any of the formats and socket types that ingest reads."""
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..blocks import Gap, GapCause, Samples, Span
 from ..config import Config
 from . import gnuradio
 from .frames import DTYPES, Frames
+from .ipc import Hangup
 from .messages import NOTICE, pack_block
 from .sequence import new_run
 from .sockets import Sockets, Subscriptions, source_security
@@ -42,6 +44,8 @@ class Sender:
         except BaseException:
             self._sockets.close()
             raise
+        is_ipc = config.source.endpoint.startswith("ipc://")
+        self._hangup = Hangup(self._socket) if is_ipc and self._waits else None
         self._subscriptions = None if pushes else Subscriptions(self._socket)
         self._run, self.position = new_run(), 0
 
@@ -74,7 +78,8 @@ class Sender:
             self._waits and not self._subscriptions and self._socket.poll(2000, zmq.POLLOUT)
         ):
             self.gap("end")
-        self._sockets.close(None if self._waits and not self._abandoned() else 2.0)
+        with self._hangup.delayed(self._abandoned) if self._hangup else nullcontext():
+            self._sockets.close(None if self._waits and not self._abandoned() else 2.0)
 
     def _frames(self, block: Samples) -> Frames:
         if self._source.format == "trajcov":
@@ -96,6 +101,8 @@ class Sender:
         return self._subscriptions is not None and NOTICE.encode() in self._subscriptions.prefixes
 
     def _send(self, frames: Frames) -> None:
+        if self._hangup:
+            self._hangup.update()
         while self._subscriptions and not self._connected() and self._waits and not self._abandoned():
             self._socket.poll(_POLL_MS)
         self._put(frames)
