@@ -96,6 +96,11 @@ def test_the_length_that_a_refusal_asks_for_is_enough(tables, simulate, trim, ma
     assert analyze(simulate(needed / RATE), config=tables, trim=trim).estimate.segments == 1
 
 
+def test_a_fast_short_trace_is_told_the_length_that_the_mirror_needs():
+    with pytest.raises(InputError, match=r"holds 1e-05 s, and one segment needs 0\.5\d+ s.*trajcov fit"):
+        analyze(np.random.default_rng(0).normal(size=10_000), 1e9)
+
+
 def test_a_record_that_the_gate_rejects_is_a_result(tables, simulate):
     model = {**tables["model"], "modes": [{"frequency_hz": 520, "q": 50, "variance": 1e-6}]}
     volts = simulate(4, model={**tables, "model": model})

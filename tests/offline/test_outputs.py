@@ -10,7 +10,7 @@ import matplotlib as mpl
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from support import ROOT
+from support import shared
 
 from trajcov_stream.config import parse_config
 from trajcov_stream.errors import InputError
@@ -131,7 +131,7 @@ def test_a_result_plots_itself_and_leaves_matplotlib_alone(tables, simulate, tmp
 
 
 def test_two_mirrors_show_their_entanglement(simulate):
-    tables = tomllib.loads((ROOT / "examples" / "two_mirrors.toml").read_text())
+    tables = tomllib.loads(shared("two_mirrors.toml").read_text())
     result = analyze(simulate(0.8, model=tables), config=tables)
     rows = {row[0]: row[1] for row in state_figures(result.estimate).sections[0].rows}
     assert rows["Entangled"] == "yes" and float(rows["Logarithmic negativity"].split()[0]) > 0.5

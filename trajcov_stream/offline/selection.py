@@ -16,6 +16,7 @@ from .trimming import least_samples
 
 # Each file may have its own layout, scale and range: ingest turns them all into the same model units.
 _PER_FILE_KEYS = ("channels", "use_channels", "volts_per_count", "clip_volts", "sample_rate_hz")
+_USUAL_RATE_HZ = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,19 +62,21 @@ def select(
         for message in warnings[known:]:
             warn(message)
         same = files and fingerprint(settings) == files[0].plan.fingerprint
-        plan = files[0].plan if same else make_plan(settings)
+        plan = files[0].plan if same else _planned(record, settings, trim)
         pieces = pieces_of(record, wanted, plan.sample_rate_hz)
         for piece in pieces:
-            _check_length(record, piece, plan, trim)
+            _check_length(record, piece, plan, trim, plan.sample_rate_hz)
         files.append(Selected(record, plan, pieces, digest(record, settings.source)))
     for pair in combinations(files, 2):
         _check_distinct(*pair)
     return Selection(tuple(files), trim, tuple(warnings))
 
 
-def needed_words(plan: Plan, trim: float) -> str:
+def needed_words(plan: Plan, trim: float, rate_hz: float | None = None) -> str:
+    """For a record at `rate_hz`, if that is not the plan's."""
     least = least_samples(plan, trim)
     seconds = least / plan.sample_rate_hz
+    least = math.ceil(least * ((rate_hz or plan.sample_rate_hz) / plan.sample_rate_hz))
     step = 10.0 ** (math.floor(math.log10(seconds)) - 2)
     return (
         f"one segment needs {math.ceil(seconds / step) * step:.3g} s ({least} samples) of unbroken record: "
@@ -131,14 +134,32 @@ def _shared_settings(config: Config) -> dict[str, object]:
     }
 
 
-def _check_length(record: Record, piece: Piece, plan: Plan, trim: float) -> None:
-    if piece.count < least_samples(plan, trim):
-        rate_hz = plan.sample_rate_hz
-        whole = piece.start == 0 and piece.stop is None
-        what = record.name if whole else f"the interval from {piece.start / rate_hz:g} s of {record.name}"
-        raise InputError(
-            f"{what} is too short: it holds {piece.count / rate_hz:.4g} s, and {needed_words(plan, trim)}"
-        )
+def _planned(record: Record, config: Config, trim: float) -> Plan:
+    """An oscilloscope's trace may be both too fast for the model and far too short, which matters more."""
+    try:
+        return make_plan(config)
+    except InputError as error:
+        rate_hz = config.source.sample_rate_hz
+        try:
+            slower = make_plan(updated(config, {"source.sample_rate_hz": min(rate_hz, _USUAL_RATE_HZ)}))
+        except InputError:
+            raise error from None
+        _check_length(record, Piece(0, None, record.n_samples), slower, trim, rate_hz)
+        raise
+
+
+def _check_length(record: Record, piece: Piece, plan: Plan, trim: float, rate_hz: float) -> None:
+    if piece.count / rate_hz >= least_samples(plan, trim) / plan.sample_rate_hz:
+        return
+    whole = piece.start == 0 and piece.stop is None
+    what = record.name if whole else f"the interval from {piece.start / rate_hz:g} s of {record.name}"
+    advice = ""
+    if plan.config.model.model_fields_set <= {"kind"}:
+        advice = ". That is for the paper's mirror; `trajcov fit` makes a model of another oscillator"
+    raise InputError(
+        f"{what} is too short: it holds {piece.count / rate_hz:.4g} s, and "
+        f"{needed_words(plan, trim, rate_hz)}{advice}"
+    )
 
 
 def _check_distinct(a: Selected, b: Selected) -> None:

@@ -17,6 +17,17 @@ _EXCESS_GAIN = 15
 def final_fit(bins: Bins, search: Search) -> tuple[Groups, Curve]:
     """A white floor in place of the smooth background, from below the modes to well past their wings."""
     peaks = tuple(sorted(search.curve.peaks, key=lambda peak: peak.frequency_hz))
+    while True:
+        groups, curve = _on_a_floor(bins, search, peaks)
+        assert curve.covariance is not None
+        # A peak that only stood out of the smooth background may vanish here, and leave its strength open.
+        doubt = np.diag(curve.covariance)[2 : 3 * len(peaks) : 3]
+        peaks = tuple(peak for peak, variance in zip(peaks, doubt, strict=True) if variance < 1)
+        if len(peaks) in (0, len(curve.peaks)):
+            return groups, curve
+
+
+def _on_a_floor(bins: Bins, search: Search, peaks: tuple[Peak, ...]) -> tuple[Groups, Curve]:
     model = bins.grouped(peaks, search.usable)
     top_hz = max(
         max(1.5 * peak.frequency_hz, 3 * (hz := _crossing_hz(model, peak)) - 2 * peak.frequency_hz, hz)
@@ -27,9 +38,9 @@ def final_fit(bins: Bins, search: Search) -> tuple[Groups, Curve]:
         peaks, search.usable & (bins.frequency_hz >= low_hz) & (bins.frequency_hz <= top_hz)
     )
     level = math.log(np.median(groups.density[-5:]))
-    white = maximise(groups, Curve(peaks, Floor(low_hz, np.array([level]))))
+    white = maximise(groups, Curve(peaks, Floor(low_hz, np.array([level]))), pinned=True)
     rising = math.log(max(search.curve.background.density(np.array([low_hz]))[0], math.exp(level)))
-    excess = maximise(groups, Curve(peaks, Floor(low_hz, np.array([level, rising, 2.0]))))
+    excess = maximise(groups, Curve(peaks, Floor(low_hz, np.array([level, rising, 2.0]))), pinned=True)
     curve = excess if white.deviance - excess.deviance > _EXCESS_GAIN else white
     return groups, curve
 

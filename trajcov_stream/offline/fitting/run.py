@@ -14,10 +14,10 @@ from ...records import Record, config_for
 from .document import comments, model_tables
 from .final import final_fit, fitted_mode, floor_in_band, floor_warnings, mode_warnings
 from .result import Fit, FitCurves
-from .search import LEAST_Q, Search
+from .search import Search
 from .settings import choose_band, line_settings, make_runnable
 from .spectrum import bins_in_range, record_spectrum
-from .whittle import Bins, Curve
+from .whittle import LEAST_Q, Bins, Curve
 
 _USUAL_MODES, _MOST_MODES = 8, 20
 
@@ -47,6 +47,11 @@ def fit_record(
         bins = bins_in_range(record_spectrum(record, source, progress), source.sample_rate_hz, range_hz)
         search = _searched(bins, modes, record.name)
         groups, curve = final_fit(bins, search)
+        if len(curve.peaks) < (modes or 0):
+            where = ", ".join(f"{peak.frequency_hz:.6g}" for peak in curve.peaks)
+            raise InputError(
+                f"{record.name} shows only {len(curve.peaks)} of the {modes} modes asked for, at {where} Hz"
+            )
         chosen, target = _choose(curve, modes, target_hz)
         peak, others = curve.peaks[target], [other for i, other in enumerate(curve.peaks) if i != target]
         band_hz = choose_band(peak, others, curve.background, (bins.frequency_hz[0], bins.frequency_hz[-1]))
@@ -91,8 +96,8 @@ def _searched(bins: Bins, modes: int | None, name: str) -> Search:
     search = Search(bins)
     search.extend(max(modes or 0, _USUAL_MODES), strict=True)
     search.extend(modes or 0, strict=False)
-    found, (low, high) = len(search.curve.peaks), bins.frequency_hz[[0, -1]]
-    if not found:
+    if not search.curve.peaks:
+        low, high = bins.frequency_hz[[0, -1]]
         lines = ", ".join(f"{tone.frequency_hz:.6g}" for tone in search.tones[:5])
         raise InputError(
             f"{name} shows no resonance with Q above {LEAST_Q:g} between {low:.4g} and {high:.4g} Hz; "
@@ -102,9 +107,6 @@ def _searched(bins: Bins, modes: int | None, name: str) -> Search:
                 else "check the channel and the sample rate, or give a longer record"
             )
         )
-    if found < (modes or 0):
-        where = ", ".join(f"{hz:.6g}" for hz in sorted(peak.frequency_hz for peak in search.curve.peaks))
-        raise InputError(f"{name} shows only {found} of the {modes} modes asked for, at {where} Hz")
     return search
 
 

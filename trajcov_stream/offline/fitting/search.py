@@ -11,9 +11,8 @@ import numpy as np
 from ...arrays import Array
 from .shapes import Peak, SmoothBackground
 from .tones import Tone, clear_of, find_tones, is_harmonic, mains_frequency_hz
-from .whittle import NARROWEST_BINS, Bins, Curve, maximise
+from .whittle import LEAST_Q, NARROWEST_BINS, Bins, Curve, maximise
 
-LEAST_Q = 3.0
 _MOST_FAILURES = 6
 
 

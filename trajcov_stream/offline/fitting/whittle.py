@@ -14,6 +14,7 @@ from .shapes import Background, Peak
 _GROUP_WIDTH = 0.03
 """Of the distance to the nearest peak or to 0 Hz. The spectrum's curvature then costs a group under 0.1%."""
 NARROWEST_BINS = 1e-3
+LEAST_Q = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,8 +87,11 @@ class Curve:
     """Of each peak's frequency, ln linewidth and ln (variance × linewidth); then of the background."""
 
 
-def maximise(groups: Groups, start: Curve) -> Curve:
-    """The wings fix variance × linewidth even if the line is too narrow to see, so that is a parameter."""
+def maximise(groups: Groups, start: Curve, pinned: bool = False) -> Curve:
+    """The wings fix variance × linewidth even if the line is too narrow to see, so that is a parameter.
+
+    `pinned` peaks stay resonances near where they start, and cannot spread out to stand for a background.
+    """
     count, bin_hz, stiffness = 3 * len(start.peaks), groups.bins.bin_hz, start.background.stiffness
     # Frequencies are in linewidths from the start, which gives every parameter a scale near 1.
     steps_hz = [max(peak.linewidth_hz, bin_hz) for peak in start.peaks]
@@ -127,7 +131,8 @@ def maximise(groups: Groups, start: Curve) -> Curve:
         return np.vstack([-slope[:, None] * gradient, np.pad(stiffness, ((0, 0), (count, 0)))])
 
     limits = [
-        _limits(first, step_hz, groups.bins) for first, step_hz in zip(start.peaks, steps_hz, strict=True)
+        _limits(first, step_hz, groups.bins, pinned)
+        for first, step_hz in zip(start.peaks, steps_hz, strict=True)
     ]
     low, high = np.hstack([*limits, np.array(start.background.bounds) - start.background.parameters])
     x = np.clip(0, low + 1e-9, high - 1e-9)
@@ -140,10 +145,10 @@ def maximise(groups: Groups, start: Curve) -> Curve:
     return Curve(*curve(best.x), 2 * best.cost, np.linalg.pinv(information, 0, True) * np.outer(units, units))
 
 
-def _limits(peak: Peak, step_hz: float, bins: Bins) -> Array:
+def _limits(peak: Peak, step_hz: float, bins: Bins, pinned: bool) -> Array:
     """(2, 3), such that the mode always rings."""
-    lowest_hz = 0.7 * peak.frequency_hz
-    highest_hz = min(1.4 * peak.frequency_hz, bins.rate_hz / 2)
-    widths_hz = np.array([NARROWEST_BINS * bins.bin_hz, lowest_hz])
-    frequencies = (np.array([lowest_hz, highest_hz]) - peak.frequency_hz) / step_hz
-    return np.column_stack([frequencies, np.log(widths_hz / peak.linewidth_hz), [-30, 30]])
+    reach_hz = min(0.3 * peak.frequency_hz, step_hz if pinned else np.inf)
+    widest_hz = peak.frequency_hz / (LEAST_Q if pinned else 1.5)
+    widths = np.log(np.array([NARROWEST_BINS * bins.bin_hz, widest_hz]) / peak.linewidth_hz)
+    shifts_hz = np.array([-reach_hz, min(reach_hz, bins.rate_hz / 2 - peak.frequency_hz)])
+    return np.column_stack([shifts_hz / step_hz, widths, [-30, 30]])
