@@ -9,7 +9,7 @@ from trajcov_stream.config import load_config
 from trajcov_stream.pipeline import Pipeline
 from trajcov_stream.plan import make_plan
 from trajcov_stream.simulation import Simulation
-from trajcov_stream.statistics import Estimator
+from trajcov_stream.statistics import Estimator, SpectralStage
 
 # The paper's rig at a tenth of its rate: the same statistics for a tenth of the work.
 SLOW = "source.sample_rate_hz=1e5"
@@ -43,7 +43,8 @@ def blocks(volts, size=2**16, first=0, run="run"):
 
 
 def pipeline(*settings):
-    return Pipeline(estimator(*settings).plan, estimator(*settings))
+    plan = estimator(*settings).plan
+    return Pipeline(plan, SpectralStage(plan, estimator(*settings)))
 
 
 def feed(line, items):

@@ -1,11 +1,12 @@
 """Conditional covariance of a continuously measured oscillator, from three trajectories.
 
 The names below and those of `trajcov_stream.calibration` are the supported interface; every other module is
-private. They load on first use, so that a service imports only what it needs.
+private.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from .lazy import lazy_getattr
 
 __version__ = "0.1.0"
 
@@ -57,11 +58,7 @@ __all__ = [
     "load_config",
 ]
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+__getattr__ = lazy_getattr(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

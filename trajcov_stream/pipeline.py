@@ -4,13 +4,13 @@ from .blocks import Gap, Samples, Span, Trajectories
 from .estimate import Estimate
 from .filters import IngestStage, KalmanStage, SmootherStage
 from .plan import Plan
-from .statistics import Estimator, SpectralStage
+from .statistics import SpectralStage
 
 
 class Pipeline:
-    def __init__(self, plan: Plan, estimator: Estimator | None = None) -> None:
+    def __init__(self, plan: Plan, spectral: SpectralStage | None = None) -> None:
         self.plan = plan
-        self.spectral = SpectralStage(plan, estimator)
+        self.spectral = spectral or SpectralStage(plan)
         self._ingest, self._kalman, self._smoother = IngestStage(plan), KalmanStage(plan), SmootherStage(plan)
         self._last: Span | None = None
 

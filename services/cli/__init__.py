@@ -51,11 +51,7 @@ def build() -> typer.Typer:
         pretty_exceptions_enable=False,
     )
     for name in _MODULES:
-        try:
-            module = import_module(f"{__name__}.{name}")
-        except ModuleNotFoundError:
-            continue
-        module.register(app)
+        import_module(f"{__name__}.{name}").register(app)
     return app
 
 

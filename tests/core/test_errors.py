@@ -23,7 +23,6 @@ from trajcov_stream.config import Config, updated
 from trajcov_stream.model.mirror import photon_number, varied
 from trajcov_stream.pipeline import Pipeline
 from trajcov_stream.plan import make_plan
-from trajcov_stream.statistics import Estimator
 from trajcov_stream.statistics.chi_square import chi_square
 from trajcov_stream.statistics.components import packed_real
 
@@ -103,7 +102,7 @@ def test_a_draw_equals_filtering_the_record_again_with_the_drawn_model():
         plan = make_plan(
             updated(central.plan.config, {f"model.{key}": moved, "model.photon_number": photons})
         )
-        again = Pipeline(plan, Estimator(plan))
+        again = Pipeline(plan)
         feed(again, blocks(volts))
         change = changes[draws.random + 2 * draws.inputs.index(key) + 1, :3]
         assert_allclose(change, three(again.estimate().band.value) - value, rtol=tolerance, atol=0.5)

@@ -3,8 +3,9 @@
 The names load on first use, so that a service can import `curves` without the readers and the fits.
 """
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from ..lazy import lazy_getattr
 
 if TYPE_CHECKING:
     from .branch import calibrate_branch
@@ -39,12 +40,7 @@ _MODULES = {
     "paper_numbers": "paper",
     "two_mirror_config": "two_mirrors",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_MODULES.get(name, name.removeprefix('calibrate_'))}", __name__), name)
+__getattr__ = lazy_getattr(__name__, {name: name.removeprefix("calibrate_") for name in __all__} | _MODULES)
 
 
 def __dir__() -> list[str]:

@@ -138,8 +138,7 @@ class _Run:
         sums, gated = stage.accumulator.average.totals, self._gated_samples()
         sink = self._trajectories(file.record.name) if self._trajectories else None
         stage.begin(piece.start, piece.start + edge, math.inf, sink)
-        pipeline = Pipeline(file.plan, stage.estimator)
-        pipeline.spectral = stage
+        pipeline = Pipeline(file.plan, stage)
         # A run of its own, so that the time between two intervals does not count as lost.
         suffix = f"#{len(self.done) + 1}" if self._several else ""
         for item in items:

@@ -1,18 +1,23 @@
 """The figures of an analysis, by name."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure, FigureBase
 
 from ..errors import InputError
-from ..offline.result import Analysis
 from .closure import draw_s_v, s_v_grid
 from .covariance import draw_components, draw_ellipse, draw_ellipses, draw_records, grid_shape
 from .labels import entries
 from .record import MOST_ENVELOPES, draw_band_spectrum, draw_record, draw_resonance, draw_spectrum
 from .style import COLUMN_IN, PAGE_IN, new_figure, plain, styled
+
+if TYPE_CHECKING:
+    from ..offline.result import Analysis
 
 FIGURE_NAMES = ("summary", "record", "spectrum", "resonance", "components", "ellipses", "s_v", "records")
 

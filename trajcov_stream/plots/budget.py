@@ -1,14 +1,19 @@
 """The noise budget, and the frequency noise's effect on the estimate."""
 
+from __future__ import annotations
+
 from itertools import cycle
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..calibration.budget import NoiseBudget
-from ..calibration.frequency_noise import Sensitivity
 from .style import COLOURS, MEASURED, MODEL, MUTED, PAGE_IN, new_figure, plain, styled
+
+if TYPE_CHECKING:
+    from ..calibration.budget import NoiseBudget
+    from ..calibration.frequency_noise import Sensitivity
 
 _FIXED = {
     "total": (MODEL, "-"),

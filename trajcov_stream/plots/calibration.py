@@ -1,13 +1,17 @@
 """A calibration's points, fit and residuals."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..calibration.result import Panel
 from .style import COLUMN_IN, CONVENTIONAL, MEASURED, MODEL, MUTED, new_figure, plain, styled
+
+if TYPE_CHECKING:
+    from ..calibration.result import Panel
 
 _DENSE = 60
 

@@ -1,14 +1,20 @@
 """The verification spectrum S_V against the model, with its residuals."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
 from ..estimate import Estimate
-from ..offline.result import Analysis
 from .labels import entries, frequency_axis, legend_below, subscript, with_unit
 from .record import run_means
 from .style import MEASURED, MODEL, MUTED, SHADE
+
+if TYPE_CHECKING:
+    from ..offline.result import Analysis
 
 _MOST_POINTS = 500
 

@@ -1,6 +1,9 @@
 """The covariance: component by component, as ellipses, and record by record."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,9 +15,11 @@ from scipy.spatial import ConvexHull
 
 from ..arrays import Array, matrix_sqrt
 from ..estimate import Estimate
-from ..offline.result import Analysis
 from .labels import entries, entry_label, legend_below, subscript, target_unit, with_unit
 from .style import CONVENTIONAL, MEASURED, MODEL, MUTED, SHADE, THIRD
+
+if TYPE_CHECKING:
+    from ..offline.result import Analysis
 
 _LIGHT = "#8ec6e8"
 _CIRCLE = np.array([wave(np.linspace(0, 2 * np.pi, 241)) for wave in (np.cos, np.sin)])

@@ -1,11 +1,17 @@
 """A fitted spectrum, with its residuals."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..offline.fitting import Fit
 from .labels import frequency_axis, with_unit
 from .style import CONVENTIONAL, MEASURED, MODEL, MUTED, PAGE_IN, SHADE, new_figure, styled
+
+if TYPE_CHECKING:
+    from ..offline.fitting import Fit
 
 
 @styled()

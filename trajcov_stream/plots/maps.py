@@ -1,14 +1,20 @@
 """The bias map and the entanglement map."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from ..calibration.maps import ParameterMap
 from ..model.gaussian import VACUUM
 from .style import COLUMN_IN, CONVENTIONAL, MODEL, SHADE, new_figure, styled
+
+if TYPE_CHECKING:
+    from ..calibration.maps import ParameterMap
 
 
 @styled()

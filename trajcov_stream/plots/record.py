@@ -1,5 +1,9 @@
 """The record itself: its course in time, its spectrum, and its resonance."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
@@ -7,11 +11,13 @@ from matplotlib.patches import Patch
 
 from ..arrays import Array
 from ..model import response
-from ..offline.overview import Envelope
-from ..offline.periodogram import RecordSpectrum
-from ..offline.result import Analysis
 from .labels import frequency_axis, hertz_unit, with_unit
 from .style import COLOURS, CONVENTIONAL, MEASURED, MODEL, MUTED, SHADE
+
+if TYPE_CHECKING:
+    from ..offline.overview import Envelope
+    from ..offline.periodogram import RecordSpectrum
+    from ..offline.result import Analysis
 
 MOST_ENVELOPES = 12
 _MOST_POINTS = 1200

@@ -73,9 +73,9 @@ def _closure_verdict(
         return Verdict("consistent", "consistent with the model")
     if totals.drifted > 0.1 * totals.kept and diagnostics.f_eff_hz is not None:
         share = totals.drifted / totals.kept
-        words = _resonance_words(diagnostics.f_eff_hz, diagnostics)
+        words = f"resonance out of tolerance {share:.0%} of the time, with the gate off"
         return Verdict(
-            "off_resonance", f"{words}; it was out of tolerance {share:.0%} of the time, with the gate off"
+            "off_resonance", f"{words}; mean {_resonance_words(diagnostics.f_eff_hz, diagnostics)}"
         )
     if closure.p_total is None or closure.p_spectral_total is None:
         return Verdict(
