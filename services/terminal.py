@@ -10,6 +10,7 @@ from rich.text import Text
 from trajcov_stream.arrays import Array
 from trajcov_stream.estimate import Completed, Conventional, Estimate
 from trajcov_stream.rounding import with_error
+from trajcov_stream.spectra.average import BAD_INPUT
 
 _VERDICT_STYLES = {"consistent": "bold green", "settling": "bold", "within_calibration": "bold yellow"}
 
@@ -107,11 +108,7 @@ def _notes(e: Estimate) -> list[str]:
         notes.append(f"full band  not fit for use: {e.full_band.reason}")
     gated = f", {e.gate.rejected_s:.4g} s gated out" if e.gate.enabled else ""
     notes.append(f"record     {e.seconds_used:.6g} s used of {e.record_s:.6g} s{gated}")
-    faults = "".join(
-        f", {n:,} {cause}"
-        for cause in ("not_finite", "clipped", "constant")
-        if (n := samples.rejected_by_cause[cause])
-    )
+    faults = "".join(f", {n:,} {cause}" for cause in BAD_INPUT if (n := samples.rejected_by_cause[cause]))
     notes.append(f"samples    {samples.received:,} received, {samples.lost:,} lost{faults.replace('_', ' ')}")
     if e.resumed_seconds is not None:
         notes.append(

@@ -16,6 +16,7 @@ GapCause = Literal[
     "not_finite",  # received, but NaN or infinite
     "clipped",  # received, but at the converter's limit
     "constant",  # received, but the input was stuck
+    "jump",  # received, but impossibly far from the sample before
     "settling",  # sound, but too near a gap or an end for the filters
     "break",  # no samples: what follows must not be joined to what came before
     "end",  # no samples: the record is over, so every stage hands on what it holds

@@ -42,7 +42,7 @@ class SampleCounts:
     lost_by_cause: dict[str, int]
     """source, outage."""
     rejected_by_cause: dict[str, int]
-    """not_finite, clipped, constant; and from the gate: below_model, above_model, no_resonance."""
+    """not_finite, clipped, constant, jump; and from the gate: below_model, above_model, no_resonance."""
 
 
 @dataclass(frozen=True)

@@ -33,6 +33,7 @@ _GAP_WORDS = {
     "source": "the digitizer's counter skipped {:,} samples",
     "not_finite": "samples are NaN or infinite, and are left out",
     "clipped": "samples are clipped, and are left out",
+    "jump": "the input jumps, and is left out around each jump",
     "constant": "the input is stuck at one value, and is left out",
 }
 

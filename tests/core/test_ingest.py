@@ -68,7 +68,7 @@ def test_clipping_is_found_at_an_integer_types_limits_or_the_given_ones():
 @given(st.lists(st.integers(1, 45), min_size=1, max_size=12), st.integers(1, 70))
 def test_a_stuck_input_is_rejected_from_the_same_sample_however_it_is_cut(runs, size):
     raw = np.repeat(np.arange(len(runs), dtype=float), runs)[:, None]
-    found = gaps(ingested(raw, "source.constant_s=2e-4", size=size))["constant"]
+    found = gaps(ingested(raw, "source.constant_s=2e-4", "source.jump_volts=0", size=size))["constant"]
     assert found == sum(max(0, length - 20) for length in runs)
 
 
@@ -81,3 +81,23 @@ def test_faults_cost_only_their_own_time_and_settling():
     assert e.samples.used + e.samples.rejected + e.samples.settling == len(volts)
     assert e.seconds_used >= 12 - 0.5 - 3 * 0.44
     assert e.verdict.code == "consistent"
+
+
+@pytest.mark.parametrize("size", [1000, 77])
+@pytest.mark.parametrize("fault", ["spike", "step", "text"])
+def test_a_glitch_does_not_spoil_the_average(fault, size):
+    volts = record(3, SLOW).astype(np.float32)
+    if fault == "text":
+        volts[150_000:150_100, 0] = np.frombuffer(b"GET / HTTP/1.1  " * 25, dtype="<f4")
+    else:
+        volts[150_000 : 150_001 if fault == "spike" else None] += 0.02
+    assert (
+        gaps(ingested(volts, size=size))["jump"] in {"spike": [2], "step": [1], "text": range(50, 102)}[fault]
+    )
+    e = estimate(volts, SLOW, NO_DRAWS)
+    assert (e.verdict.code, e.full_band.usable) == ("consistent", True)
+    assert e.seconds_used > 2
+
+
+def test_a_wrong_scale_is_not_taken_for_glitches():
+    assert not gaps(ingested(1e5 * record(1, SLOW)))

@@ -25,6 +25,7 @@ _ANALYSIS_SOURCE_KEYS = {
     "volts_per_count",
     "clip_volts",
     "constant_s",
+    "jump_volts",
     "offset_corner_hz",
 }
 

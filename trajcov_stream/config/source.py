@@ -34,6 +34,8 @@ class Source(Section):
     """Samples at or beyond [low, high] are rejected as clipped. Default: the limits of an integer type."""
     constant_s: NonNegative | None = None
     """An input that repeats one value this long is rejected as stuck; 0 is never. Default: from the band."""
+    jump_volts: NonNegative | None = None
+    """A larger step between two samples is rejected as a glitch; 0 is never. Default: 30 times the rms."""
     offset_corner_hz: NonNegative | None = None
     """Corner of the offset removal; 0 turns it off. Default: far below the band and the filter poles."""
 

@@ -1,13 +1,16 @@
 """Finds the samples that cannot be trusted."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..arrays import Array
 from ..blocks import GapCause
 from ..plan import Plan
+from .detectors import JumpDetector, StuckDetector
 
-_CAUSES: tuple[GapCause | None, ...] = (None, "settling", "constant", "clipped", "not_finite")
-_HOLD_OFF, _CONSTANT, _CLIPPED, _NOT_FINITE = range(1, 5)
+_CAUSES: tuple[GapCause | None, ...] = (None, "settling", "jump", "constant", "clipped", "not_finite")
+_HOLD_OFF, _JUMP, _CONSTANT, _CLIPPED, _NOT_FINITE = range(1, 6)
 _ABSURD = 1e30
 """No voltage or count is this large. Bytes read as the wrong type often are, and would overflow the sums."""
 _MOST_PIECES = 32
@@ -30,30 +33,46 @@ class Screen:
         )
         self._constant = plan.constant_samples
         self._hold_off = max(256, plan.settle_cells * plan.stride // 16)
+        model, volts = plan.model, abs(source.volts_per_count)
+        variance = np.diag(model.C @ model.stationary_covariance @ model.C.T + plan.solution.discrete.R)
+        self._model_rms = np.sqrt(variance) / abs(model.units_per_volt) / volts
+        self._jump = None if source.jump_volts is None else source.jump_volts / volts or np.inf
         self.restart()
 
     def restart(self) -> None:
-        self._previous: Array | None = None
-        self._repeats = np.zeros(0, dtype=int)  # For each channel, how often the last value has repeated.
+        self._detectors = [
+            (StuckDetector(self._constant), JumpDetector(self._jump, rms)) for rms in self._model_rms
+        ]
         self._held_off = 0
 
     def pieces(self, raw: Array) -> list[Piece]:
-        low, high = self._range(raw)
-        stuck = self._stuck(raw)
-        least, most = float(raw.min()), float(raw.max())
-        if stuck is None and not self._held_off and max(low, -_ABSURD) < least and most < min(high, _ABSURD):
+        faults = [
+            (code, where)
+            for values, detectors in zip(np.ascontiguousarray(raw.T), self._detectors, strict=True)
+            for code, where in self._faults(values, *detectors)
+            if where is not None
+        ]
+        if not faults and not self._held_off:
             return [(0, len(raw), None)]
-
         codes = np.zeros(len(raw), dtype=np.int8)
-        if stuck is not None:
-            codes[stuck] = _CONSTANT
-        if not (low < least and most < high):
-            codes[((raw <= low) | (raw >= high)).any(axis=1)] = _CLIPPED
-        if not (least > -_ABSURD and most < _ABSURD):
-            codes[~(np.abs(raw) < np.float64(_ABSURD)).all(axis=1)] = _NOT_FINITE
+        for code, where in sorted(faults, key=lambda fault: fault[0]):
+            codes[where] = code
         self._mark_hold_off(codes)
         edges = [0, *(np.flatnonzero((codes[1:] == 0) != (codes[:-1] == 0)) + 1).tolist(), len(raw)]
         return [piece for i in range(len(edges) - 1) for piece in _by_cause(codes, edges[i], edges[i + 1])]
+
+    def _faults(
+        self, values: Array, stuck: StuckDetector, jumps: JumpDetector
+    ) -> Iterator[tuple[int, Array | None]]:
+        least, most = float(values.min()), float(values.max())
+        low, high = self._range(values)
+        yield _JUMP, jumps(values, least, most)
+        if self._constant:
+            yield _CONSTANT, stuck(values)
+        if not low < least <= most < high:
+            yield _CLIPPED, (values <= low) | (values >= high)
+        if not -_ABSURD < least <= most < _ABSURD:
+            yield _NOT_FINITE, ~(np.abs(values) < np.float64(_ABSURD))
 
     def _range(self, raw: Array) -> tuple[float, float]:
         if self._limits:
@@ -63,36 +82,6 @@ class Screen:
         if raw.dtype.kind in "iu":
             return np.iinfo(raw.dtype).min, np.iinfo(raw.dtype).max
         return -np.inf, np.inf
-
-    def _stuck(self, raw: Array) -> Array | None:
-        """Where a channel has held one value for too long, or None if nowhere."""
-        if not self._constant:
-            return None
-        if self._previous is None:
-            self._previous, self._repeats = np.full(raw.shape[1], np.nan), np.zeros(raw.shape[1], dtype=int)
-        stuck = None
-        for channel, values in enumerate(raw.T):
-            repeats = np.empty(len(values), dtype=bool)
-            repeats[0] = values[0] == self._previous[channel]
-            np.equal(values[1:], values[:-1], out=repeats[1:])
-            before = self._repeats[channel]
-            trailing = int(np.argmin(repeats[::-1])) if repeats[-1] else 0
-            self._repeats[channel] = before + len(values) if repeats[-1] and not trailing else trailing
-            if self._may_be_stuck(repeats, before):
-                position = np.arange(len(values))
-                changed_at = np.maximum.accumulate(np.where(repeats, -1 - before, position))
-                found = position - changed_at >= self._constant
-                stuck = found if stuck is None else stuck | found
-        self._previous = raw[-1].copy()
-        return stuck
-
-    def _may_be_stuck(self, repeats: Array, before: int) -> bool:
-        """A long enough run either continues the last block's, or fills a whole stretch of half its
-        length."""
-        if repeats[: max(1, self._constant - before)].all():
-            return before + len(repeats) >= self._constant
-        half = max(1, self._constant // 2)
-        return bool(repeats[: len(repeats) // half * half].reshape(-1, half).all(axis=1).any())
 
     def _mark_hold_off(self, codes: Array) -> None:
         position = np.arange(len(codes))

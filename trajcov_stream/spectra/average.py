@@ -13,7 +13,8 @@ from .sums import NAMES, Sums
 from .tracker import SUMS
 
 LOST = ("source", "outage")
-REJECTED = ("not_finite", "clipped", "constant", "below_model", "above_model", "no_resonance")
+BAD_INPUT = ("not_finite", "clipped", "constant", "jump")
+REJECTED = (*BAD_INPUT, "below_model", "above_model", "no_resonance")
 RECENT_SLOTS = 10
 _TRACK_POINTS = 256
 

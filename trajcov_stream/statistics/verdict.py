@@ -13,6 +13,9 @@ _FAULTS = {
     "constant": Verdict("no_signal", "no signal: the input is constant"),
     "clipped": Verdict("bad_input", "the input is clipping"),
     "not_finite": Verdict("bad_input", "the input holds NaN, infinite or absurdly large values"),
+    "jump": Verdict(
+        "bad_input", "the input keeps jumping; check source.dtype, the scale and source.jump_volts"
+    ),
     "source": Verdict("bad_input", "samples are lost too often for a whole segment to form"),
     "outage": Verdict("bad_input", "the services drop samples too often for a whole segment to form"),
 }

@@ -7,7 +7,15 @@ from ...records import Record
 from ..digest import digest
 from .result import Fit, FittedMode
 
-_SOURCE_KEYS = {"channels", "use_channels", "volts_per_count", "clip_volts", "constant_s", "offset_corner_hz"}
+_SOURCE_KEYS = {
+    "channels",
+    "use_channels",
+    "volts_per_count",
+    "clip_volts",
+    "constant_s",
+    "jump_volts",
+    "offset_corner_hz",
+}
 
 
 def model_tables(

@@ -221,6 +221,7 @@ def time_account(estimate: Estimate) -> Table | None:
         "Gated out: no resonance": rejected["no_resonance"],
         "Clipped": rejected["clipped"],
         "Constant": rejected["constant"],
+        "Glitches": rejected["jump"],
         "Empty or not a number": rejected["not_finite"],
         "Missing": samples.lost,
     }
