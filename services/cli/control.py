@@ -91,9 +91,10 @@ def status(
 
 
 def reload(config: ConfigFile = None, overrides: Overrides = None, as_json: AsJson = False) -> None:
-    """Give the running services new analysis settings, from one sample on. The average starts afresh.
+    """Give the running services new analysis settings.
 
-    With --config they are the file's. Without it, each --set changes the running ones.
+    With --config they are the file's. Without it, each --set changes the running ones. They apply from one
+    sample on, and the average starts afresh.
     """
     from trajcov_stream.config import analysis_settings
     from trajcov_stream.wire.control import command
@@ -139,7 +140,7 @@ def keys(
     overrides: Overrides = None,
     as_json: AsJson = False,
 ) -> None:
-    """Make a CURVE key pair: NAME.key to hand out, and NAME.key_secret to keep."""
+    """Make a CURVE key pair. NAME.key is to hand out, and NAME.key_secret to keep."""
     from trajcov_stream.wire.keys import make_keys
 
     configuration(config, overrides)

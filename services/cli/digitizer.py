@@ -44,7 +44,7 @@ def simulate(
     as_json: AsJson = False,
     supervised: Supervised = False,
 ) -> None:
-    """Act as a digitizer whose record follows the model, or write such a record."""
+    """Act as a digitizer that follows the model, or write a file."""
     stop = StopSignals()
     from ..digitizer import block_size, simulated, transmit
 

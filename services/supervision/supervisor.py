@@ -32,7 +32,7 @@ class Supervisor:
         commands |= {name: ["serve", name] for name in (*SERVICES, "monitor")}
         self._children = {name: Child(name, arguments) for name, arguments in commands.items()}
         self._released: set[str] = set()  # Those that are not to be restarted.
-        self._status = 0
+        self._status, self._last_line = 0, ""
         self._feed = Feed(config, ["estimate", "status"], latest=True)
 
     def run(self) -> int:
@@ -98,8 +98,10 @@ class Supervisor:
         for child in (child for descriptor, child in pipes.items() if descriptor in ready):
             lines, status = child.read()
             for line in lines:
-                if self._status != _BAD_INPUT:
+                # Several services may refuse the same setting, in the same words.
+                if self._status != _BAD_INPUT and line != self._last_line:
                     self._dashboard.say(line)
+                self._last_line = line
             if status is not None and child.name not in self._released:
                 self._died(child, status)
         for child in children:

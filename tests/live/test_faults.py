@@ -63,10 +63,11 @@ def test_each_bad_stream_is_counted_and_costs_only_its_own_time():
         send(then=103)
         system.alert("ingest", "no_data")
         system.estimate(lambda estimate: estimate.samples.received == system.statuses["ingest"].samples)
-        stale = len(system.estimates)
+        published, age_s = len(system.estimates), system.statuses["ingest"].data_age_s
+        wait_for(lambda: system.statuses["ingest"].data_age_s > age_s + 0.9, "more silence")
+        assert len(system.estimates) == published
         socket.send(bytes(2_000_000))
         wait_for(lambda: "oversize" in system.statuses["ingest"].bad_messages, "the refusal")
-        assert len(system.estimates) == stale
         wait_for(
             lambda: (send(then=1), system.statuses["ingest"].data_age_s < 1)[1], "data after the refusal"
         )

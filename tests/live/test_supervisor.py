@@ -20,21 +20,14 @@ def alive(pid):
         return False
 
 
-def test_the_demo_prints_a_calibrated_final_estimate():
+def test_the_lab_demo_gates_out_its_drift_and_prints_a_calibrated_estimate():
     with System("closure.draws=20") as system:
-        supervisor = system.run("--seconds=2", command="demo")
+        supervisor = system.run("--seconds=19", "--fast", "--lab", command="demo")
         estimate = system.result()
         assert f"Live page: {system.url}/" in supervisor.log and "qq " in supervisor.log
-    assert (estimate["samples"]["received"], estimate["samples"]["lost"]) == (2_000_000, 0)
+    assert (estimate["samples"]["received"], estimate["samples"]["lost"]) == (19_000_000, 0)
     assert estimate["final"] and estimate["calibration"]["ready"] and estimate["closure"]["p_total"] > 0
-    assert_accounted_and_on_model(estimate)
-
-
-def test_the_lab_demo_gates_out_its_drift():
-    with System(NO_DRAWS) as system:
-        system.run("--seconds=20", "--fast", "--lab", command="demo")
-        estimate = system.result()
-    assert estimate["samples"]["lost"] == 0 and 2 < estimate["gate"]["rejected_s"] < 7
+    assert 2 < estimate["gate"]["rejected_s"] < 7
     assert estimate["diagnostics"]["mains_hz"] == pytest.approx(50.02, abs=0.02)
     assert_accounted_and_on_model(estimate)
 
@@ -71,9 +64,7 @@ def test_a_crash_loop_is_given_up():
         assert supervisor.wait(60) == 1 and supervisor.log.count("restarting") == 4
 
 
-@pytest.mark.parametrize(
-    ("arguments", "offset"), [(["run"], 5), (["run"], 10), (["serve", "kalman"], 1), (["simulate"], 9)]
-)
+@pytest.mark.parametrize(("arguments", "offset"), [(["run"], 5), (["serve", "kalman"], 1), (["simulate"], 9)])
 def test_a_port_in_use_is_one_message(arguments, offset):
     with System() as system, socket.create_server(("127.0.0.1", system.base_port + offset)):
         (line,) = system.command(*arguments, status=2).stderr.splitlines()

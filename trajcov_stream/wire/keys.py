@@ -47,7 +47,8 @@ def public_keys(paths: Iterable[Path]) -> set[bytes]:
 
 def _read(path: Path, half: str) -> bytes:
     try:
-        text = path.read_text(errors="replace")
+        # A key is ASCII, so this also reads a file that an editor saved as UTF-16.
+        text = path.read_bytes().replace(b"\0", b"").decode("latin-1").replace("\r", "\n")
     except OSError as error:
         raise InputError(f"cannot read the key file {path}: {error.strerror}") from None
     if not (found := re.search(_KEY.format(half), text, re.MULTILINE)):
