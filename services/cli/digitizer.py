@@ -10,8 +10,9 @@ import typer
 
 from trajcov_stream.errors import InputError
 
+from ..process import set_up_process
 from ..signals import StopSignals
-from .live import Fast, Seconds, Supervised, process_settings, require_positive, set_up_process
+from .live import Fast, Seconds, Supervised, require_positive
 from .options import AsJson, ConfigFile, Overrides, configuration, console, print_json, warn
 from .reading import opened, progress_bar, reader_flags, with_progress
 
@@ -47,10 +48,12 @@ def simulate(
     """Act as a digitizer that follows the model, or write a file."""
     stop = StopSignals()
     from ..digitizer import block_size, simulated, transmit
+    from ..supervision import handover
 
     require_positive("--seconds", seconds)
     require_positive("--block-s", block_s)
-    settings, _ = process_settings("simulate", config, overrides, supervised)
+    set_up_process("simulate")
+    settings = handover.receive()[0] if supervised else configuration(config, overrides)
     rate_hz, paced = settings.source.sample_rate_hz, not (fast or output)
     count = None if seconds is None else max(1, round(seconds * rate_hz))
     block = block_size(rate_hz, block_s, paced)

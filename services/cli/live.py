@@ -11,6 +11,7 @@ import typer
 
 from trajcov_stream.errors import InputError
 
+from ..process import set_up_process
 from ..signals import StopSignals
 from .options import AsJson, ConfigFile, Overrides, configuration, console, print_json, warn
 
@@ -86,8 +87,11 @@ def serve(
 ) -> None:
     """Run one service. They can start in any order, and on different hosts."""
     stop = None if name == "monitor" else StopSignals()
+    from ..supervision import handover
+
     module = import_module("..monitor" if stop is None else f"..live.{name}", __package__)
-    settings, restarts = process_settings(name, config, overrides, supervised)
+    set_up_process(name)
+    settings, restarts = handover.receive() if supervised else (configuration(config, overrides), 0)
     if stop is None:
         module.serve(settings)
         return
@@ -96,24 +100,6 @@ def serve(
     if not supervised:
         logging.getLogger(__name__).info("running, with the settings %s", service.terms.fingerprint)
     service.run()
-
-
-def process_settings(
-    name: str, config: ConfigFile, overrides: Overrides, supervised: bool
-) -> "tuple[Config, int]":
-    """Set up a long-running process, and give its configuration and how often it has been restarted."""
-    from ..supervision import handover
-
-    set_up_process(name)
-    return handover.receive() if supervised else (configuration(config, overrides), 0)
-
-
-def set_up_process(name: str) -> None:
-    from threadpoolctl import threadpool_limits
-
-    logging.basicConfig(format=f"%(asctime)s {name}: %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
-    logging.getLogger("trajcov_services").setLevel(logging.INFO)
-    threadpool_limits(1)
 
 
 def require_positive(flag: str, value: float | None) -> None:

@@ -23,6 +23,7 @@ from trajcov_stream.wire.sockets import Socket, Sockets, connect, source_securit
 from ..signals import StopSignals
 from ..storage import Recorder, StorageState
 from .loop import Service
+from .pace import PROMPT, SOURCE_MESSAGES, next_rest_s
 from .rate import RateMeter
 from .reloading import changed_keys, recalled, reloaded_plan
 
@@ -59,6 +60,7 @@ class Ingest(Service):
         self._reload: tuple[Request, Future[Plan]] | None = None
         self._message_at = time.monotonic()
         self._silent = False
+        self._rest_s = 0.0
         self.input = Connection(self._open_source, lambda socket: connect(socket, self._source.endpoint))
 
     def _open_source(self) -> Socket:
@@ -67,7 +69,7 @@ class Ingest(Service):
             zmq.SUB if source.socket == "sub" else zmq.PULL,
             server_key_file=self.plan.config.security.source_key_file,
             maxmsgsize=math.ceil(source.max_message_mb * 1e6),
-            rcvhwm=16,
+            rcvhwm=SOURCE_MESSAGES,
             **NO_RECONNECT,
         )
         if source.socket == "sub":
@@ -88,6 +90,11 @@ class Ingest(Service):
             self.terms = replace(self.terms, waits=self._decoder.waits)
         if items and not self._decoder.states_rate:
             self._rate.add(sum(item.count for item in items), self._message_at)
+
+    def rest_s(self, messages: int, filled_a_block: bool) -> float:
+        awaited = self.subscriptions.wanted(PROMPT) or self.subscriptions.wanted("samples")
+        self._rest_s = 0.0 if awaited else next_rest_s(self._rest_s, messages, filled_a_block)
+        return self._rest_s
 
     def process(self, item: Samples | Gap) -> None:
         self._recorder.write(item)

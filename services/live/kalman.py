@@ -5,20 +5,27 @@ import time
 from dataclasses import replace
 
 import numpy as np
+import zmq
 
 from trajcov_stream.blocks import CausalStates, Gap, Samples, Span
+from trajcov_stream.config import Config
 from trajcov_stream.filters import KalmanStage
+from trajcov_stream.wire.addresses import connect_address
 
+from ..signals import StopSignals
 from .follower import Follower
 from .merging import block_samples
-
-_BATCH_S = 0.035
-"""The smoother has its lag to wait for anyway, so it is not woken more often than this."""
+from .pace import GATHER_S, PROMPT
 
 
 class Kalman(Follower):
     name = "kalman"
     passes_on = "filtered"
+
+    def __init__(self, config: Config, restarts: int, stop: StopSignals) -> None:
+        super().__init__(config, restarts, stop)
+        self._to_ingest = self.sockets.client(zmq.SUB, connect_address(config.bus, "ingest", "observers"))
+        self._awaited = False
 
     def build(self) -> None:
         self._stage = KalmanStage(self.plan)
@@ -37,12 +44,19 @@ class Kalman(Follower):
             if not self._batch:
                 self._batch_since = time.monotonic()
             self._batch.append(out)
-            is_large = 2 * (out.stop - self._batch[0].first) >= block_samples(self.plan)
-            if is_large or time.monotonic() - self._batch_since >= _BATCH_S:
+            enough = min(block_samples(self.plan) / 2, 0.8 * GATHER_S * self.plan.sample_rate_hz)
+            if out.stop - self._batch[0].first >= enough:
                 self._pass_on_batch()
 
+    def publish_status(self) -> None:
+        super().publish_status()
+        self._to_ingest.poll(0)  # Only a socket that is used renews its subscriptions after a reconnection.
+
     def housekeeping(self, idle: bool) -> float:
-        left_s = self._batch_since + 2 * _BATCH_S - time.monotonic()
+        if self._awaited != self.subscriptions.wanted("causal"):
+            self._awaited = not self._awaited
+            (self._to_ingest.subscribe if self._awaited else self._to_ingest.unsubscribe)(PROMPT)
+        left_s = self._batch_since + 2 * GATHER_S - time.monotonic()
         if self._batch and left_s <= 0:
             self._pass_on_batch()
         return left_s if self._batch else math.inf

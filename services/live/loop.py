@@ -75,7 +75,7 @@ class Service(ABC):
             self.outbox = Outbox(
                 socket, self.passes_on, receiver, bus.queue_mb * 1e6, patience_s, self.health
             )
-        self._status_due = 0.0
+        self._status_due = self._rest_until = 0.0
         self._drain_bytes = 2 * bus.queue_mb * 1e6 + 64e6
         self._drain_s = self.drain_wait_s
 
@@ -96,6 +96,10 @@ class Service(ABC):
     def housekeeping(self, idle: bool) -> float:
         """Called on every turn. Returns how long it can be left, in seconds."""
         return math.inf
+
+    def rest_s(self, messages: int, filled_a_block: bool) -> float:
+        """How long to leave the input alone after reading that much of it."""
+        return 0.0
 
     def command(self, request: Request) -> None:
         request.reply(error=f"{self.name} has no command {request.message.topic[:40]!r}")
@@ -141,9 +145,11 @@ class Service(ABC):
                 self.outbox.flush()
             self.publish_status()
             self.observers.close(linger=500)
+            if self.outbox:
+                self.outbox.socket.close(linger=round(_GIVE_UP_S * 1000))
         finally:
             self.input.close()
-            self.sockets.close(_GIVE_UP_S)
+            self.sockets.close()
 
     def process_queue(self) -> None:
         while self.queue:
@@ -171,7 +177,10 @@ class Service(ABC):
         if time.monotonic() >= self._status_due:
             self.publish_status()
         working = not (self.outbox and self.outbox.holding_back)
-        reading = working and not self.queue
+        if not self.stop.count and (resting_s := self._rest_until - time.monotonic()) > 0:
+            reading, wait_s = False, min(wait_s, resting_s)
+        else:
+            reading = working and not self.queue
         due = min(self._status_due, self.input.due or math.inf) if reading else self._status_due
         wait_s = 0 if working and self.queue else min(wait_s, due - time.monotonic())
         ready = self._poll(reading, min(wait_s, self._drain_s) if self.stop.count and reading else wait_s)
@@ -211,10 +220,12 @@ class Service(ABC):
 
     def _read(self) -> None:
         """All that is waiting, up to a block's worth: a service that is behind works in larger steps."""
-        room = block_samples(self.plan)
-        for _ in range(_BATCH_MESSAGES):
-            if (frames := receive(self.input.socket)) is None:
-                return
+        most = block_samples(self.plan)
+        messages = samples = newest = 0
+        while (
+            messages < _BATCH_MESSAGES and samples + newest <= most and (frames := receive(self.input.socket))
+        ):
+            messages += 1
             self.health.messages += 1
             if self.stop.count:
                 self._drain_bytes -= max(1000, sum(map(len, frames)))
@@ -223,7 +234,6 @@ class Service(ABC):
                 self.accept(frames)
             except BadMessage as fault:
                 self.health.bad_message(fault)
-            if len(self.queue) > before:
-                room -= self.queue[-1].count
-                if room < self.queue[-1].count:
-                    return
+            newest = self.queue[-1].count if len(self.queue) > before else 0
+            samples += newest
+        self._rest_until = time.monotonic() + self.rest_s(messages, 2 * samples > most)

@@ -17,7 +17,7 @@ from trajcov_stream.plan import make_plan
 from trajcov_stream.simulation import Simulation
 from trajcov_stream.wire.addresses import SERVICES, bind_address
 from trajcov_stream.wire.messages import pack_block
-from trajcov_stream.wire.sockets import Sockets
+from trajcov_stream.wire.sockets import Sockets, Subscriptions
 
 
 @pytest.fixture(scope="module")
@@ -79,6 +79,25 @@ def test_sync_and_async_clients_and_the_controller_example(flowing):
             assert any("state" in line and "resonance 28" in line for line in controller.stdout)
         finally:
             controller.kill()
+
+
+def test_kalman_asks_ingest_for_promptness_only_while_someone_listens():
+    with System(NO_DRAWS) as system, Client(system.config) as client:
+        sockets = Sockets(system.config.security)
+        ingest = sockets.server(zmq.XPUB, bind_address(system.config.bus, "ingest", "observers"))
+        subscriptions = Subscriptions(ingest)
+        system.serve("kalman")
+
+        def prompt():
+            subscriptions.update()
+            return subscriptions.wanted("prompt")
+
+        assert not prompt()
+        client.causal_states()
+        wait_for(prompt, "the request")
+        client.close()
+        wait_for(lambda: not prompt(), "its end")
+        sockets.close()
 
 
 def test_the_bridge_example(system):

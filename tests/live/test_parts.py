@@ -12,6 +12,7 @@ from support import trajcov, trajcov_json
 from trajcov_services.digitizer import as_counts
 from trajcov_services.live.health import Health
 from trajcov_services.live.merging import next_block
+from trajcov_services.live.pace import GATHER_S, SOURCE_MESSAGES, next_rest_s
 from trajcov_services.live.rate import RateMeter
 from trajcov_stream.blocks import Gap, Samples
 from trajcov_stream.config import load_config
@@ -46,6 +47,16 @@ def test_a_wrong_rate_is_measured_and_jitter_or_a_backlog_is_not_taken_for_one(r
         meter.add(round(10_000 * ratio), now)
         assert seconds or meter.measured_hz is None
     assert not seconds or meter.measured_hz == pytest.approx(ratio * 1e6, rel=0.02)
+
+
+@pytest.mark.parametrize("messages_per_s", [10, 100, 1000, 3000, 100_000])
+def test_resting_gathers_a_few_messages_and_never_fills_the_socket_for_long(messages_per_s):
+    rests_s = [GATHER_S]
+    for _ in range(100):
+        gathered = min(SOURCE_MESSAGES, max(1, round(rests_s[-1] * messages_per_s)))
+        rests_s.append(next_rest_s(rests_s[-1], gathered, False))
+    assert max(rests_s[50:]) * messages_per_s < SOURCE_MESSAGES or max(rests_s[50:]) < 0.001
+    assert rests_s[-1] == GATHER_S or messages_per_s > 100
 
 
 def test_a_flood_of_faults_is_counted_and_logged_once(caplog):
