@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
-
 from .arrays import refusing_extremes
 from .config import Config, fingerprint
 from .errors import InputError
@@ -166,9 +164,7 @@ def _default_segment_s(
     """Twenty bins between the band and the nearest filter pole, forty in the band, ten between mains
     lines."""
     low, high = band_hz
-    poles = solution.poles_hz
-    nearest_hz = np.abs(poles - 1j * np.clip(poles.imag, low, high)).min()
-    least_s = max(20 / min(nearest_hz, low), 40 / (high - low))
+    least_s = max(20 / min(solution.smoothness_hz(band_hz), low), 40 / (high - low))
     if mains and config.mains.frequency_hz and low < (config.mains.harmonics + 1) * config.mains.frequency_hz:
         least_s = max(least_s, 10 / config.mains.frequency_hz)
     decade = 10.0 ** math.floor(math.log10(least_s))

@@ -27,12 +27,18 @@ from trajcov_stream.statistics.chi_square import chi_square
 from trajcov_stream.statistics.components import packed_real
 
 COARSE = ("source.sample_rate_hz=1e4", NO_DRAWS)
+TWO_MODES = (
+    "model.kind=oscillators",
+    "model.noise_floor=2e-3",
+    "model.modes=[{frequency_hz=600, q=60, variance=1}, {frequency_hz=1200, q=100, variance=1}]",
+    "spectrum.segment_s=0.2",
+)
 
 
 @pytest.mark.parametrize(
     "chosen",
-    [("mains.mode=off",), ("mains.mode=mask",), ("gate.tolerance_hz=0.4",), TWO_OUTPUTS],
-    ids=["plain", "mask", "heavy gating", "two outputs"],
+    [("mains.mode=off",), ("mains.mode=mask",), ("gate.tolerance_hz=0.4",), TWO_OUTPUTS, TWO_MODES],
+    ids=["plain", "mask", "heavy gating", "two outputs", "nearly dependent components"],
 )
 def test_error_bars_cover_and_p_values_are_uniform(chosen):
     line, pulls, p_values = pipeline(*COARSE, *chosen), [], []

@@ -93,6 +93,10 @@ class Solution:
         poles = np.log(np.where(np.abs(z) > 1e-100, z, 1e-100)) * self.sample_rate_hz / (2 * np.pi)
         return poles[np.argsort(-poles.real, kind="stable")]
 
+    def smoothness_hz(self, band_hz: tuple[float, float]) -> float:
+        """The distance from the band to the nearest closed-loop pole: S_V has no finer feature there."""
+        return float(np.abs(self.poles_hz - 1j * np.clip(self.poles_hz.imag, *band_hz)).min())
+
     def of_targets(self, matrix: Array) -> Array:
         return matrix[np.ix_(self.model.targets, self.model.targets)]
 

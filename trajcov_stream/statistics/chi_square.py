@@ -9,17 +9,22 @@ from ..estimate import ChiSquare
 _THRESHOLD = 1e-10
 
 
+def independent_modes(covariance: Array, scale: Array, threshold: float) -> Array:
+    """Columns: the combinations of the variables, in units of `scale`, whose variance is over `threshold`
+    times the largest. They are uncorrelated, and have unit variance."""
+    scale = np.where(scale > 0, scale, np.inf)
+    strengths, directions = np.linalg.eigh(covariance / np.outer(scale, scale))
+    kept = strengths > threshold * strengths[-1]
+    return directions[:, kept] / np.sqrt(strengths[kept]) / scale[:, None]
+
+
 def chi_square(residual: Array, covariance: Array) -> ChiSquare:
     """δᵀ C⁺ δ with a thresholded pseudoinverse, whose rank is the degrees of freedom.
 
     The threshold applies to the correlation matrix, so that the components' units do not decide the rank.
     """
-    scale = np.sqrt(np.diag(covariance))
-    scale = np.where(scale > 0, scale, np.inf)
-    strengths, directions = np.linalg.eigh(covariance / np.outer(scale, scale))
-    kept = strengths > _THRESHOLD * strengths[-1]
-    chi2 = float((((residual / scale) @ directions[:, kept]) ** 2 / strengths[kept]).sum())
-    dof = int(np.count_nonzero(kept))
+    whitened = residual @ independent_modes(covariance, np.sqrt(np.diag(covariance)), _THRESHOLD)
+    chi2, dof = float(whitened @ whitened), len(whitened)
     return ChiSquare(chi2, dof, float(chdtrc(dof, chi2)) if dof else 1.0)
 
 

@@ -175,7 +175,7 @@ class Estimator:
         }
 
     def _closure(self, sums: Sums, measured: Integrals, masked: Masked) -> Closure:
-        integration, terms, size = masked.integration, masked.calibration, masked.integration.size
+        integration, terms = masked.integration, masked.calibration
         null = integration.component_covariance(sums.kept, sums.kept_pairs)
         references = {
             "model": (integration.model.components, terms.against_model if terms else None),
@@ -184,19 +184,20 @@ class Estimator:
                 terms.against_riccati if terms else None,
             ),
         }
-        parts = {"band": slice(size)} | (
-            {} if self.plan.solution.weighted else {"conventional": slice(size, None)}
-        )
+        estimators = ("band",) if self.plan.solution.weighted else ("band", "conventional")
         tests = {
-            f"{estimator}_vs_{name}": _compared(measured.components - reference, null, added, part)
-            for estimator, part in parts.items()
+            f"{estimator}_vs_{name}": _compared(
+                (measured.components - reference) @ tested,
+                tested.T @ null @ tested,
+                None if added is None else tested.T @ added @ tested,
+            )
+            for estimator, tested in zip(estimators, integration.tested, strict=False)
             for name, (reference, added) in references.items()
         }
         tests["spectral"] = _compared(
             integration.modes(measured.binned - integration.model.binned),
             integration.mode_covariance(sums.kept, sums.kept_pairs),
             terms.modes if terms else None,
-            slice(None),
         )
         band, spectral = tests["band_vs_model"], tests["spectral"]
         return Closure(
@@ -208,9 +209,9 @@ class Estimator:
         )
 
 
-def _compared(residual: Array, statistical: Array, added: Array | None, part: slice) -> Comparison:
-    total = None if added is None else chi_square(residual[part], (statistical + added)[part, part])
-    return Comparison(chi_square(residual[part], statistical[part, part]), total)
+def _compared(residual: Array, statistical: Array, added: Array | None) -> Comparison:
+    total = None if added is None else chi_square(residual, statistical + added)
+    return Comparison(chi_square(residual, statistical), total)
 
 
 def _calibration_rows(statistical: Array, added: Array) -> dict[str, Array]:

@@ -12,6 +12,7 @@ from ..spectra import Sums
 from ..spectra.grid import band_shares, frequencies_hz
 from ..spectra.lines import Reconstruction
 from ..spectra.notch import band_pass
+from .chi_square import independent_modes
 from .components import coordinates, packed, packed_real, sandwiched
 from .prediction import Prediction
 from .welch_covariance import WhiteCovariance, covariance, variances
@@ -79,6 +80,8 @@ class Integration:
         self._s_v_weights = s_v
         self.component_covariance = WhiteCovariance(self._component_weights)
         """If the model holds."""
+        self.tested = self._tested_combinations(plan)
+        """For each estimator, columns that take both estimators' components to what its χ² tests."""
         self._prepare_spectral_test(len(plan.model.targets))
 
     def measured(self, sums: Sums) -> Integrals:
@@ -126,6 +129,17 @@ class Integration:
             conventional[-1] = (self._off_diagonal * innovation).sum()
         return Integrals(np.concatenate([binned.sum(axis=0)[: self.size], conventional]), binned)
 
+    def _tested_combinations(self, plan: Plan) -> list[Array]:
+        """Some combinations of the components nearly cancel at every frequency. What the window leaves of
+        them, of relative variance up to (bin / smoothness)², is not in the covariance, so they cannot be
+        tested."""
+        threshold = float(np.clip((plan.bin_hz / plan.solution.smoothness_hz(plan.band_hz)) ** 2, 1e-3, 0.05))
+        tested = []
+        for own in np.split(np.eye(2 * self.size), 2):
+            part = own @ self.component_covariance(1, 1) @ own.T
+            tested.append(own.T @ independent_modes(part, np.sqrt(np.diag(part)), threshold))
+        return tested
+
     def _prepare_spectral_test(self, targets: int) -> None:
         """Find, in each bin, the combinations of components that vary independently."""
         supports = [np.flatnonzero(weights) for weights in self.bin_weights]
@@ -143,9 +157,7 @@ class Integration:
             within = covariance(self._s_v_weights[:, bins] * local_weights[:, None], 1, 1)
             spread = np.diag(within)[:targets] ** 0.25
             size = packed(np.outer(spread, spread) * (1 + 1j))
-            size = np.where(size > 0, size, np.inf)
-            strengths, directions = np.linalg.eigh(within / np.outer(size, size))
-            self._modes.append(directions[:, strengths > _WEAKEST_MODE * strengths[-1]] / size[:, None])
+            self._modes.append(independent_modes(within, size, _WEAKEST_MODE))
             rows.append(np.tensordot(self._modes[-1], self._s_v_weights, (0, 0)) * weights[:, None])
         self.mode_covariance = WhiteCovariance(np.concatenate(rows))
         """Of `modes`, if the model holds."""
