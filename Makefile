@@ -1,12 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench clean
+.PHONY: demo test lint bench clean bytecode
 
-demo: .venv/installed
+demo: bytecode
 	$(BIN)/trajcov demo $(ARGS)
 
-test: .venv/installed-test
+test: .venv/installed-test bytecode
 	$(BIN)/python -m pytest -n 2 --dist loadfile $(ARGS)
 
 lint: .venv/installed-test
@@ -15,8 +15,12 @@ lint: .venv/installed-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/installed-bench
+bench: .venv/installed-bench bytecode
 	$(BIN)/python benchmarks/run.py $(ARGS)
+
+# As `pip install` would. Where Python may not cache it by itself, every service would compile at each start.
+bytecode: .venv/installed
+	@$(BIN)/python -m compileall -q trajcov_stream services
 
 clean:
 	rm -rf .venv build *.egg-info

@@ -1,22 +1,24 @@
 """The five services as real processes. This process is the digitizer and the client, on the same cores."""
 
 import io
+import select
 import statistics
 import subprocess
 import sys
-import threading
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, redirect_stdout
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import psutil
 import zmq
 from figures import RATE_HZ, Figure, median_seconds, record
 
-from trajcov_stream import CausalBlock, Client, Publisher
+from trajcov_stream import CausalBlock, Publisher
+from trajcov_stream.wire.feed import Feed
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from live_support import System, free_ports
@@ -26,13 +28,16 @@ BLOCK = RATE_HZ // 100
 
 
 def measure(repeats: int) -> Iterator[Figure]:
-    relay = relay_rate(repeats)
+    record(60)
+    ceiling = relay_rate(repeats)
+    yield from relay_latency()
     with running() as system:
         rate = statistics.median(flat_out(system) for _ in range(repeats))
         yield Figure("five services flat out, 10 ms blocks, nothing lost", rate, "MS/s", at_least=20)
-        yield Figure("bare four-process relay", relay, "MS/s")
-        yield Figure("services over relay", rate / relay, "", at_least=0.3)
-        yield from real_time(system)
+        yield Figure("bare four-process relay", ceiling, "MS/s")
+        yield Figure("services over relay", rate / ceiling, "", at_least=0.3)
+        system.stop_listening()
+        yield from real_time(system, system.estimates[-1].samples.received)
         yield from causal_latency(system)
         for name, pid in system.children().items():
             peak_kb = Path(f"/proc/{pid}/status").read_text().split("VmHWM:")[1].split()[0]
@@ -79,89 +84,99 @@ def flat_out(system: System) -> float:
     return len(volts) / (time.perf_counter() - start) / 1e6
 
 
-def relay_rate(repeats: int) -> float:
+@contextmanager
+def relay(hops: int, *last: str) -> Iterator[tuple[zmq.Socket, zmq.Socket]]:
+    """The socket into a chain of bare processes, and the one out of it."""
     with ExitStack() as stack:
         base, context = stack.enter_context(free_ports()), stack.enter_context(zmq.Context())
-        source, done = (
-            stack.enter_context(context.socket(zmq.PUSH)),
-            stack.enter_context(context.socket(zmq.PULL)),
-        )
+        source, sink = (stack.enter_context(context.socket(kind)) for kind in (zmq.PUSH, zmq.PULL))
         source.bind(f"tcp://127.0.0.1:{base}")
-        done.connect(f"tcp://127.0.0.1:{base + 4}")
-        source.sndtimeo = done.rcvtimeo = 60_000
-        for hop in range(4):
-            ports = [str(base + hop), str(base + hop + 1), *["last"] * (hop == 3)]
-            process = stack.enter_context(
-                subprocess.Popen([sys.executable, Path(__file__).with_name("relay.py"), *ports])
-            )
+        sink.connect(f"tcp://127.0.0.1:{base + hops}")
+        source.sndtimeo = sink.rcvtimeo = 60_000
+        for port in range(base, base + hops):
+            command = [sys.executable, Path(__file__).with_name("relay.py"), str(port), str(port + 1)]
+            process = stack.enter_context(subprocess.Popen([*command, *last * (port == base + hops - 1)]))
             stack.callback(process.kill)
+        source.send(b"")
+        sink.recv()
+        yield source, sink
+
+
+def relay_rate(repeats: int) -> float:
+    with relay(4, "last") as (source, sink):
 
         def work() -> None:
             for block in blocks(record(60), BLOCK):
                 source.send(block)
             source.send(b"")
-            done.recv()
+            sink.recv()
 
-        work()
         return 60 / median_seconds(work, repeats)
 
 
-def paced(system: System, volts: np.ndarray, size: int, sent_at: list[float]) -> None:
-    """Each block goes when its last sample would have been taken."""
+def relay_latency() -> Iterator[Figure]:
+    """Through as many processes as the causal state passes, at the same pace."""
+    waits_ms = []
+    with relay(2) as (source, sink):
+        for block in blocks(record(60)[: 5 * RATE_HZ], RATE_HZ // 1000):
+            start = time.perf_counter()
+            source.send(block)
+            sink.recv()
+            waits_ms.append(1e3 * (time.perf_counter() - start))
+            time.sleep(max(0, start + 1e-3 - time.perf_counter()))
+    yield Figure("bare two-process relay, 1 ms blocks: median", np.median(waits_ms), "ms")
+    yield Figure("the same, 99th percentile", np.percentile(waits_ms, 99), "ms")
+
+
+def paced(system: System, seconds: int, size: int, feed: Feed, sent_at: list[float]) -> Iterator[Any]:
+    """Sends each block when its last sample would have been taken, and notes the time in `sent_at`.
+
+    Meanwhile it yields what the feed brings. One thread does both, so that neither waits for the other.
+    """
     with Publisher(system.config, sample_rate_hz=RATE_HZ, wait=True) as publisher:
-        start = time.perf_counter()
-        for number, block in enumerate(blocks(volts, size), 1):
-            time.sleep(max(0, start + number * size / RATE_HZ - time.perf_counter()))
+        for number, block in enumerate(blocks(record(60)[: seconds * RATE_HZ], size)):
+            if number == 1:  # The first block waited for ingest to connect.
+                sent_at[0] = time.perf_counter()
+            while number and (left_s := sent_at[0] + number * size / RATE_HZ - time.perf_counter()) > 0:
+                if select.select([feed.socket.fileno()], [], [], left_s)[0]:
+                    while (message := feed.receive(0)) is not None:
+                        yield message
             sent_at.append(time.perf_counter())
             publisher.send(block)
-            if number == 1:
-                start = time.perf_counter()
 
 
-def real_time(system: System) -> Iterator[Figure]:
-    processes = [psutil.Process(pid) for pid in (system.supervisor.pid, *system.children().values())]
+def processor_s(system: System) -> dict[str, float]:
+    pids = {**system.children(), "supervisor": system.supervisor.pid}
+    return {name: sum(psutil.Process(pid).cpu_times()[:2]) for name, pid in pids.items()}
+
+
+def real_time(system: System, received_before: int) -> Iterator[Figure]:
+    seen, start, before = [], time.perf_counter(), processor_s(system)
     sent_at: list[float] = []
-    seen = []
-    with Client(system.config, timeout_s=30) as client:
-        estimates = client.estimates()
-        sender = threading.Thread(target=paced, args=(system, record(60)[: 25 * RATE_HZ], BLOCK, sent_at))
-        before = system.estimates[-1].samples.received
-        sender.start()
-        for estimate in estimates:
-            if estimate.final:
-                break
-            judged = estimate.samples.received - estimate.samples.pending - before
-            cpu_s = sum(sum(process.cpu_times()[:2]) for process in processes)
-            seen.append((time.perf_counter(), judged, cpu_s))
-        sender.join()
-    seen = seen[8:]
-    yield Figure(
-        "all services at 1 MS/s, 10 ms blocks",
-        100 * (seen[-1][2] - seen[0][2]) / (seen[-1][0] - seen[0][0]),
-        "% of a core",
-        at_most=20,
-    )
+    with Feed(system.config, ["estimate"]) as feed:
+        for message in paced(system, 30, BLOCK, feed, sent_at):
+            counts = message.estimate.samples
+            seen.append((time.perf_counter(), counts.received - counts.pending - received_before))
+    loads = {
+        name: 100 * (used - before[name]) / (time.perf_counter() - start)
+        for name, used in processor_s(system).items()
+    }
+    yield Figure("all services at 1 MS/s, 10 ms blocks", sum(loads.values()), "% of a core", at_most=20)
+    yield from (Figure(f"of that, {name}", load, "%") for name, load in loads.items())
     # The sample that waits longest is the first one that the previous estimate did not hold.
-    waits = [
-        now - sent_at[judged // BLOCK] + BLOCK / RATE_HZ for (_, judged, _), (now, _, _) in pairwise(seen)
-    ]
-    yield Figure("sample to published estimate, longest", max(waits), "s", at_most=1)
+    waits = [now - sent_at[judged // BLOCK] + BLOCK / RATE_HZ for (_, judged), (now, _) in pairwise(seen[8:])]
+    yield Figure("sample to published estimate, the oldest in each: median", np.median(waits), "s", at_most=1)
+    yield Figure("the same, longest", max(waits), "s", at_most=1)
 
 
 def causal_latency(system: System) -> Iterator[Figure]:
     size, sent_at, waits_ms = RATE_HZ // 1000, [], []
-    with Client(system.config, timeout_s=30) as client:
-        states = client.causal_states()
-        sender = threading.Thread(target=paced, args=(system, record(60)[: 10 * RATE_HZ], size, sent_at))
-        sender.start()
-        for block in states:
+    with Feed(system.config, ["causal"]) as feed:
+        for block in paced(system, 15, size, feed, sent_at):
             now = time.perf_counter()
             if isinstance(block, CausalBlock):
                 waits_ms += [1e3 * (now - at) for at in sent_at[block.first // size : block.stop // size]]
-            elif block.cause == "end":
-                break
-        sender.join()
-    median, tail = np.percentile(waits_ms[500:], [50, 99])
+    median, tail = np.percentile(waits_ms[1000:], [50, 99])
     yield Figure("block sent to causal state received, 1 ms blocks: median", median, "ms", at_most=1)
     yield Figure("the same, 99th percentile", tail, "ms", at_most=5)
 

@@ -103,13 +103,16 @@ class System:
         listener = threading.Thread(target=self._listen, daemon=True)
         listener.start()
         self._stack.callback(listener.join)
-        self._stack.callback(self._closing.set)
+        self._stack.callback(self.stop_listening)
 
     def __enter__(self):
         return self
 
     def __exit__(self, *exception):
         self._stack.close()
+
+    def stop_listening(self):
+        self._closing.set()
 
     def start(self, command, *arguments, **options):
         """Any command with this system's settings, in the background. It is killed at the end."""

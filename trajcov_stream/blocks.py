@@ -59,10 +59,10 @@ class Samples(Span):
 
 @dataclass(frozen=True, kw_only=True)
 class CausalStates(Span):
-    """The Kalman filter's state at every `stride`-th sample, with the samples it was computed from."""
+    """The Kalman filter's state at the end of each cell of `stride` samples, and what those samples were."""
 
-    values: Array
-    """(count, outputs): the record in model units."""
+    moments: Array
+    """(rows, moments): each cell's samples in model units, reduced by `filters.moments`."""
     states: Array
     """(rows, states); row i is conditioned on the samples up to and including `index + i * stride`."""
     index: int

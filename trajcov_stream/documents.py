@@ -1,6 +1,7 @@
 """Dataclasses to and from plain JSON values."""
 
 import math
+from collections.abc import Callable
 from dataclasses import fields, is_dataclass
 from functools import cache
 from types import NoneType, UnionType
@@ -15,6 +16,8 @@ T = TypeVar("T")
 
 def to_document(value: Any) -> Any:
     """Nested dicts and lists, with None for anything not finite, since one NaN spoils a JSON payload."""
+    if value is None or isinstance(value, str | int):
+        return value
     if isinstance(value, np.ndarray):
         if value.dtype.kind == "f" and not (finite := np.isfinite(value)).all():
             value = np.where(finite, value, np.array(None))
@@ -34,27 +37,29 @@ def to_document(value: Any) -> Any:
 
 def from_document(kind: type[T], document: Any) -> T:
     """The inverse of `to_document`. Keys that a later release added are ignored."""
-    return _build(kind, document)
+    return _builder(kind)(document)
 
 
-_hints = cache(get_type_hints)
-
-
-def _build(hint: Any, value: Any) -> Any:
-    if value is None:
-        return None
-    if hint == Array:
-        array = np.array(value)
-        return array if array.dtype == bool else array.astype(float)
+@cache
+def _builder(hint: Any) -> Callable[[Any], Any]:
+    """Reading the annotations costs more than using them, so it is done once for each type."""
     origin, arguments = get_origin(hint), get_args(hint)
+    if hint == Array:
+        return _array
     if origin in (Union, UnionType):
-        return _build(next(option for option in arguments if option is not NoneType), value)
+        build = _builder(next(option for option in arguments if option is not NoneType))
+        return lambda value: None if value is None else build(value)
     if origin is dict:
-        return {key: _build(arguments[1], item) for key, item in value.items()}
+        build = _builder(arguments[1])
+        return lambda value: {key: build(item) for key, item in value.items()}
     if origin is tuple:
-        return tuple(_build(arguments[0], item) for item in value)
+        build = _builder(arguments[0])
+        return lambda value: tuple(map(build, value))
     if isinstance(hint, type) and is_dataclass(hint):
-        return hint(
-            **{name: _build(kind, value[name]) for name, kind in _hints(hint).items() if name in value}
-        )
-    return value
+        builders = [(name, _builder(kind)) for name, kind in get_type_hints(hint).items()]
+        return lambda value: hint(**{name: build(value[name]) for name, build in builders if name in value})
+    return lambda value: value
+
+
+def _array(value: Any) -> Array:
+    return np.array(value, dtype=bool if value and isinstance(value[0], bool) else float)

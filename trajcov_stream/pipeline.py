@@ -8,10 +8,14 @@ from .statistics import SpectralStage
 
 
 class Pipeline:
-    def __init__(self, plan: Plan, spectral: SpectralStage | None = None) -> None:
+    def __init__(self, plan: Plan, spectral: SpectralStage | None = None, batch_cells: int = 1) -> None:
         self.plan = plan
         self.spectral = spectral or SpectralStage(plan)
-        self._ingest, self._kalman, self._smoother = IngestStage(plan), KalmanStage(plan), SmootherStage(plan)
+        self._ingest, self._kalman, self._smoother = (
+            IngestStage(plan),
+            KalmanStage(plan),
+            SmootherStage(plan, batch_cells),
+        )
         self._last: Span | None = None
 
     def push(self, item: Samples | Gap) -> list[Trajectories | Gap]:

@@ -101,7 +101,7 @@ def make_plan(config: Config) -> Plan:
     )
     segment_cells = 2 * max(1, round(segment_s * cell_rate_hz / 2))
     _check_segment(segment_cells / cell_rate_hz, band_hz, cell_rate_hz)
-    if lag_s * rate_hz * (model.outputs + 2 * model.states / stride) > _MOST_BUFFERED_VALUES:
+    if lag_s * cell_rate_hz * (min(stride, 40) * model.outputs + 2 * model.states) > _MOST_BUFFERED_VALUES:
         raise InputError(
             f"the smoother would have to hold {lag_s:.3g} s of record, since the slowest filter pole is at "
             f"{slowest_hz:.3g} Hz; lower the sample rate, raise filter.tolerance or set filter.lag_s"
@@ -148,7 +148,7 @@ def _stride(config: Config, top_hz: float) -> int:
     """A round number, so that usual segments and blocks hold whole cells."""
     rate_hz, given = config.source.sample_rate_hz, config.filter.stride
     if given is None:
-        most = max(1, rate_hz / (10 * top_hz))
+        most = max(1, rate_hz / (5 * top_hz))
         return max(s for s in (2**a * 5**b for a in range(4) for b in range(5)) if s <= most)
     most = max(1, math.floor(rate_hz / (4 * top_hz)))
     if given > most:

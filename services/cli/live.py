@@ -131,5 +131,6 @@ def _supervise(config: "Config", stop: StopSignals, as_json: bool, digitizer: li
             output.print(estimate_view(dashboard.estimate))
     elif not status:
         output.print("trajcov: stopped before there was an estimate")
-        status = 1
+        if as_json:
+            print_json(None)
     raise typer.Exit(status)

@@ -56,7 +56,7 @@ class Kalman(Follower):
         if self._awaited != self.subscriptions.wanted("causal"):
             self._awaited = not self._awaited
             (self._to_ingest.subscribe if self._awaited else self._to_ingest.unsubscribe)(PROMPT)
-        left_s = self._batch_since + 2 * GATHER_S - time.monotonic()
+        left_s = self._batch_since + 1.25 * GATHER_S - time.monotonic()
         if self._batch and left_s <= 0:
             self._pass_on_batch()
         return left_s if self._batch else math.inf
@@ -77,7 +77,9 @@ class Kalman(Follower):
     def _pass_on_batch(self) -> None:
         (block, *rest), self._batch = self._batch, []
         if rest:
-            values = np.concatenate([part.values for part in (block, *rest)])
+            moments = np.concatenate([part.moments for part in (block, *rest)])
             states = np.concatenate([part.states for part in (block, *rest)])
-            block = replace(block, count=len(values), time=rest[-1].time, values=values, states=states)
+            block = replace(
+                block, count=rest[-1].stop - block.first, time=rest[-1].time, moments=moments, states=states
+            )
         self.pass_on(block)

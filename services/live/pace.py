@@ -1,6 +1,6 @@
 """Waking for a block costs more than filtering it, so blocks are gathered wherever nobody is waiting."""
 
-GATHER_S = 0.035
+GATHER_S = 0.05
 """The longest that a block is kept waiting for others."""
 PROMPT = "prompt"
 """Kalman subscribes to this topic of ingest's while someone listens to the causal state."""

@@ -19,6 +19,9 @@ from .follower import Follower
 log = logging.getLogger(__name__)
 
 _ESTIMATE_S = 0.25
+"""The least time between estimates."""
+_WAIT_FOR_SEGMENT_S = 0.15
+"""After that, one is made as soon as the next segment has been judged, or this much later."""
 _BUSY_SHARE = 0.25
 """Of the time, at most, for estimates, and again for the calibration, while there is record to work on."""
 
@@ -40,9 +43,13 @@ class Spectral(Follower):
 
     def process(self, item: Trajectories | Gap) -> None:
         self._start_using()
+        seen = self._stage.accumulator.average.totals.seen
         self._stage.push(item)
         self._changed |= bool(item.count) or isinstance(item, Trajectories)
-        if isinstance(item, Gap) and item.cause == "end":
+        judged = self._stage.accumulator.average.totals.seen > seen
+        if (judged and time.monotonic() >= self._estimate_due) or (
+            isinstance(item, Gap) and item.cause == "end"
+        ):
             self._publish()
 
     def retire(self) -> None:
@@ -66,7 +73,8 @@ class Spectral(Follower):
 
     def housekeeping(self, idle: bool) -> float:
         now, stage = time.monotonic(), self._stage
-        if self._changed and now >= self._estimate_due:
+        overdue_in_s = self._estimate_due + _WAIT_FOR_SEGMENT_S - now
+        if self._changed and overdue_in_s <= 0:
             self._publish()
         elif not stage.calibrated and (idle or now >= self._calibration_due):
             stage.calibrate_step()
@@ -76,7 +84,7 @@ class Spectral(Follower):
             self._checkpoints.tick(stage)
         if not stage.calibrated:
             return 0.0
-        return self._estimate_due - now if self._changed else math.inf
+        return overdue_in_s if self._changed else math.inf
 
     def command(self, request: Request) -> None:
         if request.message.topic != "reset":

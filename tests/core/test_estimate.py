@@ -62,7 +62,7 @@ def test_the_estimates_agree_with_the_reference_and_with_the_hidden_state():
 
 
 def test_the_spectrum_is_the_papers_sum_of_three_welch_spectra():
-    chosen = (*PLAIN, "source.sample_rate_hz=2e4")
+    chosen = (*PLAIN, "source.sample_rate_hz=2e4", "filter.stride=1")
     line = pipeline(*chosen)
     _, F, B, S = stacked(feed(line, blocks(record(3, *chosen))))
     spectra = line.estimate().spectra
@@ -141,7 +141,7 @@ def test_every_sample_is_accounted_for_at_every_moment():
         counts = line.spectral.accumulator.sample_counts()
         assert counts.received == counts.used + counts.rejected + counts.settling + counts.pending
         # The smoother reports what it holds only with its output, which first comes after the lag.
-        assert 0 <= sent - counts.received < 1.4 * line.plan.lag_s * 1e5
+        assert 0 <= sent - counts.received < (line.plan.lag_s + line.plan.hop_s) * 1e5 + block.count
     line.end()
     counts = line.estimate().samples
     assert (counts.received, counts.lost, counts.pending) == (sent, lost, 0)

@@ -41,7 +41,7 @@ def looped(seconds, *chosen):
 
 
 @pytest.mark.parametrize(
-    "case", [(0.4,), (0.2, SLOW, *TWO_OUTPUTS), (0.1, SLOW, "filter.stride=1", *TWO_OUTPUTS)]
+    "case", [(0.45,), (0.2, SLOW, *TWO_OUTPUTS), (0.1, SLOW, "filter.stride=1", *TWO_OUTPUTS)]
 )
 def test_the_three_trajectories_equal_a_per_sample_loop(case):
     _, items, plain = looped(*case)
@@ -52,7 +52,7 @@ def test_the_three_trajectories_equal_a_per_sample_loop(case):
 
 
 def test_the_thinned_differences_are_the_full_rate_ones_low_passed():
-    plan, items, (causal, likelihood, smoothed) = looped(0.4)
+    plan, items, (causal, likelihood, smoothed) = looped(0.45)
     indices, where = stacked(items)[0], columns(plan)
     filtered = np.vstack([item.filtered for item in items if isinstance(item, Trajectories)])
     for part, difference in (

@@ -84,7 +84,7 @@ def test_exported_trajectories_follow_the_hidden_state(folder, tables, command):
         assert list(file["trajectories"]) == ["1", "2"]
         second = {name: dataset[()] for name, dataset in file["trajectories/2"].items()}
     index = second["sample_index"]
-    assert (index[0], index[-1], set(np.diff(index))) == (110_001, 189_999, {2})
+    assert (index[0], index[-1], set(np.diff(index))) == (110_003, 189_999, {4})
     known = (index + 1) % CELL == 0
     errors = {
         name: (second[name][known] - hidden[index[known] // CELL]).var(axis=0)

@@ -18,7 +18,7 @@ from trajcov_stream.records import open_record
 from trajcov_stream.records.history import csv_columns, history_files, read_history
 
 FILES = Path(__file__).parent / "version1"
-BAND = [[0.03257698793477252, 0.017967743170282338], [0.017967743170282338, 0.06998716208412326]]
+BAND = [[0.03252768129369845, 0.01794752060856919], [0.01794752060856919, 0.06993304831697576]]
 
 
 def test_the_recording():

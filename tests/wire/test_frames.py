@@ -40,7 +40,7 @@ def test_arrays_arrive_as_little_endian_values(dtype, rows):
 
 def test_every_kind_of_block_survives():
     plan = make_plan(load_config())
-    samples = Samples(run="r", first=7, count=400_000, time=1.5, values=np.ones((400_000, 1)))
+    samples = Samples(run="r", first=7, count=500_000, time=1.5, values=np.ones((500_000, 1)))
     (causal,) = KalmanStage(plan).push(samples)
     gap, trajectories = SmootherStage(plan).push(causal)
     for topic, item in [

@@ -11,7 +11,7 @@ class Filter(Section):
     """The Kalman filter and the smoother."""
 
     stride: Count | None = None
-    """States are given at every this many samples. Default: at ten times the band's upper edge or faster."""
+    """States are given at every this many samples. Default: at five times the band's upper edge or faster."""
     tolerance: Annotated[Positive, Field(le=0.01)] = 1e-10
     """How far the slowest filter pole decays over the settling time and over the lag."""
     lag_s: Positive | None = None

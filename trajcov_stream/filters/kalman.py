@@ -4,6 +4,7 @@ import numpy as np
 
 from ..blocks import CausalStates, Gap, Samples, Span
 from ..plan import Plan
+from .moments import moment_basis
 from .recursion import Recursion, cell_step
 
 
@@ -16,7 +17,9 @@ class KalmanStage:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        step, self._from_samples = cell_step(plan.solution.forward.A_f, plan.solution.forward.K, plan.stride)
+        step, from_samples = cell_step(plan.solution.forward.A_f, plan.solution.forward.K, plan.stride)
+        self._basis = moment_basis(plan)
+        self._from_moments = self._basis.T @ from_samples
         self._recursion = Recursion(step)
         self._last: Span | None = None
         self._restart(0)
@@ -45,8 +48,8 @@ class KalmanStage:
         if len(self._partial):
             values = np.concatenate([self._partial, values])
         cells = len(values) // stride
-        inputs = values[: cells * stride].reshape(cells, len(self._from_samples)) @ self._from_samples
-        states = self._recursion.run(inputs, self._state)
+        moments = values[: cells * stride].reshape(cells, len(self._basis)) @ self._basis
+        states = self._recursion.run(moments @ self._from_moments, self._state)
         index = self._cell_start + stride - 1
         self._partial = values[cells * stride :].copy()
         self._cell_start += cells * stride
@@ -57,7 +60,7 @@ class KalmanStage:
             first=block.first,
             count=block.count,
             time=block.time,
-            values=block.values,
+            moments=moments,
             states=states,
             index=index,
             stride=stride,

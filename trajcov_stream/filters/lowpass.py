@@ -60,7 +60,7 @@ class LowPass:
     """Every signal is a z_{k-1} + b y_k + e h_k. Unrolling both recursions across the filter's span leaves a
     sum over z just before the span, h at its end, and its samples."""
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, basis: Array) -> None:
         forward, backward = plan.solution.forward, plan.solution.backward
         a, b, e = _signals(plan)
         weights = taps(plan)
@@ -75,10 +75,10 @@ class LowPass:
 
         self.span_cells = 2 * reach_cells(plan)
         self._on_z, self._on_h = on_z.T.copy(), on_h.T.copy()
-        self._on_cells = on_samples.transpose(0, 2, 1).reshape(self.span_cells, -1, len(a)).copy()
+        self._on_cells = basis.T @ on_samples.transpose(0, 2, 1).reshape(self.span_cells, -1, len(a))
 
     def apply(self, z_before: Array, h_after: Array, cells: Array) -> Array:
-        """Row i is from z_before[i], h_after[i] and cells[i : i + span_cells]."""
+        """Row i is from z_before[i], h_after[i] and the moments cells[i : i + span_cells]."""
         rows = len(z_before)
         signals = z_before @ self._on_z + h_after @ self._on_h
         for offset, on_cell in enumerate(self._on_cells):

@@ -1,12 +1,17 @@
 """The backward information filter and the two-filter smoother, as a stage."""
 
+import math
+
 import numpy as np
 
 from ..blocks import CausalStates, Gap, Span, Trajectories
 from ..fifo import Fifo
 from ..plan import Plan
 from .lowpass import LowPass
+from .moments import moment_basis
 from .recursion import Recursion, cell_step
+
+_LONGEST_STEP_S = 0.11
 
 
 class SmootherStage:
@@ -18,17 +23,22 @@ class SmootherStage:
     the end of a stretch, are handed on as gaps of cause `settling`.
     """
 
-    def __init__(self, plan: Plan) -> None:
+    def __init__(self, plan: Plan, batch_cells: int = 1) -> None:
+        """Where nobody waits for the output, a larger `batch_cells` makes this and later stages faster."""
         self._plan = plan
         backward, n, r = plan.solution.backward, plan.model.states, plan.model.outputs
         step, newest_first = cell_step(backward.M_h, backward.M_y, plan.stride)
-        self._from_samples = newest_first.reshape(plan.stride, r, n)[::-1].reshape(-1, n)
+        basis = moment_basis(plan)
+        self._from_moments = basis.T @ newest_first.reshape(plan.stride, r, n)[::-1].reshape(-1, n)
         self._recursion = Recursion(step)
-        self._lowpass = LowPass(plan)
+        self._lowpass = LowPass(plan, basis)
         self._reach = self._lowpass.span_cells // 2
-        # Every pass repeats the lag, so wait until it yields enough to be worth that.
-        self._least_rows = max(1, plan.lag_cells // 3, plan.segment_cells // 4)
-        self._samples, self._states, self._inputs = Fifo(r), Fifo(n), Fifo(n)
+        # The spectra need rows only as a half segment fills, so they go in halves, or parts of a long one.
+        hop = plan.segment_cells // 2
+        self._step = math.ceil(hop / math.ceil(plan.hop_s / _LONGEST_STEP_S))
+        # Every pass repeats the lag, so it waits until it yields enough to be worth that.
+        self._least_rows = max(batch_cells, plan.lag_cells // 8)
+        self._moments, self._states, self._inputs = Fifo(basis.shape[1]), Fifo(n), Fifo(n)
         self._last: Span | None = None
         self._origin = 0  # The index of the first buffered sample, at the start of a cell.
         self._handed_on = 0  # The index up to which output has been given.
@@ -43,16 +53,17 @@ class SmootherStage:
             self._origin = -(-max(item.first, item.settled_from) // stride) * stride
             self._handed_on = item.first
         self._last = item
-        self._samples.append(item.values[max(0, self._origin - item.first) :])
-        self._states.append(item.states[max(0, -((item.index - self._origin) // item.stride)) :])
+        unsettled = max(0, -((item.index - self._origin) // item.stride))
+        self._moments.append(item.moments[unsettled:])
+        self._states.append(item.states[unsettled:])
         out += self._settling(item, min(item.stop, self._origin + self._reach * self._plan.stride))
-        return out + self._smooth(item, self._least_rows)
+        return out + self._smooth(item, self._step, self._least_rows)
 
     def _finish(self) -> list[Trajectories | Gap]:
         if self._last is None:
             return []
-        out = self._smooth(self._last, 1) + self._settling(self._last, self._last.stop)
-        for buffer in (self._samples, self._states, self._inputs):
+        out = self._smooth(self._last, 1, 1) + self._settling(self._last, self._last.stop)
+        for buffer in (self._moments, self._states, self._inputs):
             buffer.clear()
         self._last = None
         return out
@@ -64,14 +75,14 @@ class SmootherStage:
         self._handed_on = stop
         return [Gap(run=newest.run, first=first, count=stop - first, time=newest.time, cause="settling")]
 
-    def _smooth(self, newest: Span, least_rows: int) -> list[Trajectories | Gap]:
+    def _smooth(self, newest: Span, step: int, least_rows: int) -> list[Trajectories | Gap]:
         solution, stride, reach = self._plan.solution, self._plan.stride, self._reach
         z = self._states.rows
-        rows = len(z) - 2 * reach - self._plan.lag_cells
-        if rows < least_rows:
+        rows = (len(z) - 2 * reach - self._plan.lag_cells) // step * step
+        if rows < max(1, least_rows):
             return []
-        cells = self._samples.rows[: len(z) * stride].reshape(len(z), -1)
-        self._inputs.append(cells[len(self._inputs) :] @ self._from_samples)
+        cells = self._moments.rows
+        self._inputs.append(cells[len(self._inputs) :] @ self._from_moments)
         inputs, needed = self._inputs.rows, rows + 2 * reach
         h = np.empty((needed, z.shape[1]))
         h[-1] = self._recursion.last(inputs[: needed - 1 : -1], solution.backward.J @ z[-1])
@@ -96,7 +107,7 @@ class SmootherStage:
             stride=stride,
             held=newest.stop - self._handed_on,
         )
-        self._samples.drop(rows * stride)
+        self._moments.drop(rows)
         self._states.drop(rows)
         self._inputs.drop(rows)
         self._origin += rows * stride

@@ -3,6 +3,8 @@
 Each takes a stack of covariances, and gives NaN for one that is not positive definite.
 """
 
+from functools import cache
+
 import numpy as np
 
 from ..arrays import Array, matrix_sqrt
@@ -29,13 +31,15 @@ def purity(V: Array) -> Array:
 def symplectic_eigenvalues(V: Array) -> Array:
     """One for each mode, ascending."""
     root = matrix_sqrt(V)
-    values = np.linalg.eigvalsh(1j * root @ _symplectic_form(V) @ root)[..., V.shape[-1] // 2 :]
+    values = np.linalg.eigvalsh(1j * root @ _symplectic_form(V.shape[-1]) @ root)[..., V.shape[-1] // 2 :]
     return np.where(is_positive_definite(V)[..., None], values, np.nan)
 
 
 def uncertainty_margin(V: Array) -> Array:
     """The least eigenvalue of V + iΩ/2, less the tolerance: negative for an unphysical V, definite or not."""
-    return np.linalg.eigvalsh(V + 1j * VACUUM * (1 - PHYSICALITY_TOLERANCE) * _symplectic_form(V))[..., 0]
+    return np.linalg.eigvalsh(V + 1j * VACUUM * (1 - PHYSICALITY_TOLERANCE) * _symplectic_form(V.shape[-1]))[
+        ..., 0
+    ]
 
 
 def transposed_eigenvalue(V: Array) -> Array:
@@ -57,5 +61,6 @@ def covariance_distance(other: Array, V: Array) -> Array:
     return np.where(valid, np.sqrt((np.log(ratios) ** 2).sum(axis=-1) / 2), np.nan)
 
 
-def _symplectic_form(V: Array) -> Array:
-    return np.kron(np.eye(V.shape[-1] // 2), [[0, 1], [-1, 0]])
+@cache
+def _symplectic_form(size: int) -> Array:
+    return np.kron(np.eye(size // 2), [[0, 1], [-1, 0]])

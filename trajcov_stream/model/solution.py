@@ -33,17 +33,17 @@ class Solution:
         """J_tar cannot be inverted, so the differences are weighted by it and give J_tar V J_tar."""
         return not self.likelihood.invertible
 
-    @property
+    @cached_property
     def riccati(self) -> Array:
         """The targets' conditional covariance V."""
         return self.of_targets(self.forward.V)
 
-    @property
+    @cached_property
     def future_likelihood(self) -> Array | None:
         """V^(E) = J_tar⁻¹."""
         return None if self.weighted else hermitian_part(np.linalg.inv(self.likelihood.information))
 
-    @property
+    @cached_property
     def conventional(self) -> Array | None:
         """(V + V^(E))/2, but with the paper's -V_qp off the diagonal for a single (q, p) pair (S3.4)."""
         future = self.future_likelihood
@@ -52,7 +52,7 @@ class Solution:
         mean = (self.riccati + future) / 2
         return np.where(np.eye(2), mean, -self.riccati) if self.model.is_single_pair else mean
 
-    @property
+    @cached_property
     def estimand(self) -> Array:
         """What the three-trajectory identity gives over all frequencies."""
         J = self.likelihood.information

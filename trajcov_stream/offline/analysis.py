@@ -23,6 +23,7 @@ from .selection import Selected, Selection, needed_words
 from .trimming import TrajectorySink, TrimmedStage
 
 FITTED = "the model was fitted to this record, so the closure tests are not independent"
+_BATCH_CELLS = 4096
 
 _latest_estimator: dict[str, Estimator] = {}
 """By fingerprint. Its calibration Monte Carlo takes seconds, which a notebook would pay at every call."""
@@ -138,7 +139,7 @@ class _Run:
         sums, gated = stage.accumulator.average.totals, self._gated_samples()
         sink = self._trajectories(file.record.name) if self._trajectories else None
         stage.begin(piece.start, piece.start + edge, math.inf, sink)
-        pipeline = Pipeline(file.plan, stage)
+        pipeline = Pipeline(file.plan, stage, _BATCH_CELLS)
         # A run of its own, so that the time between two intervals does not count as lost.
         suffix = f"#{len(self.done) + 1}" if self._several else ""
         for item in items:

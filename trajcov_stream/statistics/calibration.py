@@ -46,9 +46,11 @@ class CalibrationTerms:
             estimate, self._model_change = self._band(draws.estimate, unit), self._band(draws.model, unit)
             residual = (estimate - self._model_change)[: draws.random]
             against_riccati = (estimate - np.tile(draws.covariances[:, : rows // 2], 2))[: draws.random]
-            weights = np.add.reduceat(integration.bin_weights * self._notch, draws.group_starts, axis=1)
+            weights = np.add.reduceat(
+                integration.bin_weights * self._notch, draws.group_starts, axis=1
+            ).astype(draws.model.dtype)
             binned = np.tensordot(weights, draws.estimate, 1) - np.tensordot(weights, draws.model, 1)
-            binned = binned.swapaxes(0, 1)[: draws.random, :, : model.binned.shape[1]]
+            binned = binned.astype(float).swapaxes(0, 1)[: draws.random, :, : model.binned.shape[1]]
 
         self.model_error = np.sqrt(np.var(self._model_change[: draws.random], axis=0)) if draws else None
         self.against_model = self._with_scale(residual, model.components)
@@ -91,7 +93,12 @@ class CalibrationTerms:
         weights = (
             np.stack([integration.bin_weights.sum(axis=0), integration.plain_weights]) * self._notch * level
         )
-        masked, plain = np.tensordot(np.add.reduceat(weights, self._draws.group_starts, axis=1), spectra, 1)
+        grouped = np.add.reduceat(weights, self._draws.group_starts, axis=1)
+        masked, plain = (
+            (grouped.astype(spectra.dtype) @ spectra.reshape(len(spectra), -1))
+            .astype(float)
+            .reshape(2, *spectra.shape[1:])
+        )
         return np.hstack([masked[:, :3], masked[:, 4:6], plain[:, 6:]])  # The mirror has one (q, p) pair.
 
     def _with_scale(self, changes: Array, size: Array) -> Array:

@@ -89,7 +89,7 @@ def draw_steps(plan: Plan) -> Iterator[Draws | None]:
 
     central = _evaluate(plan, plan.solution, edges)
     rows = settings.draws + 2 * len(spreads)
-    spectra = np.zeros((2, len(starts), rows, central[0].shape[-1]))
+    spectra = np.zeros((2, len(starts), rows, central[0].shape[-1]), dtype=np.float32)
     covariances = np.zeros((rows, len(central[1])))
 
     def store(row: int, drawn: SuspendedMirror) -> bool:

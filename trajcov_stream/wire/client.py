@@ -76,7 +76,7 @@ class Client(_Base):
     """
 
     def estimates(self) -> Iterator[Estimate]:
-        """About four a second while data flows. Each covers all the record so far."""
+        """About three a second while data flows. Each covers all the record so far."""
         return self._read(self._subscribe("estimate"))
 
     def causal_states(self) -> Iterator[CausalBlock | Gap]:

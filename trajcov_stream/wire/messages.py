@@ -92,7 +92,7 @@ _STATE_FIELDS = {"index": int, "stride": int, "settled_from": int}
 _LAYOUTS: dict[str, tuple[Any, tuple[str, ...], dict[str, Any]]] = {
     "samples": (Samples, ("values",), {}),
     "causal": (CausalBlock, ("states",), _STATE_FIELDS),
-    "filtered": (CausalStates, ("values", "states"), _STATE_FIELDS),
+    "filtered": (CausalStates, ("moments", "states"), _STATE_FIELDS),
     "trajectories": (
         Trajectories,
         ("causal", "likelihood", "smoothed", "filtered"),
