@@ -37,7 +37,8 @@ def to_document(value: Any) -> Any:
 
 def from_document(kind: type[T], document: Any) -> T:
     """The inverse of `to_document`. Keys that a later release added are ignored."""
-    return _builder(kind)(document)
+    hint: Any = kind
+    return _builder(hint)(document)
 
 
 @cache

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from .section import Count, Index, NonNegative, Number, Positive, Section
+from .section import Count, NonNegative, Number, Positive, Section
 
 
 class Source(Section):
