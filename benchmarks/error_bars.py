@@ -11,6 +11,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 from scipy import stats
 
+from trajcov_stream import analyze
 from trajcov_stream.blocks import Samples
 from trajcov_stream.config import load_config, updated
 from trajcov_stream.pipeline import Pipeline
@@ -25,6 +26,7 @@ CASES = {
     "notch, gate on": ["mains.mode=notch"],
 }
 COVERAGE, LEAST_UNIFORMITY_P, MOST_BIAS = (0.62, 0.74), 0.01, 0.005
+MOST_TRACKER_BIAS_HZ = 0.3
 
 
 def estimates(records: int, seconds: float, first_seed: int) -> dict[str, list]:
@@ -74,6 +76,19 @@ def report(name: str, results: list) -> bool:
     return passed
 
 
+def tracker_bias() -> bool:
+    """From 600 s at each true frequency, sampled at 20 kHz to save time."""
+    config = load_config(None, ["closure.draws=0", "source.sample_rate_hz=2e4"])
+    print("\nresonance, Hz: measured less true")
+    worst_hz = 0.0
+    for true_hz in (230, 245, 250, 270, 276.8, 283.5, 290.2, 296.9, 300, 320, 340):
+        volts = Simulation(updated(config, {"model.f_eff_hz": true_hz, "simulator.seed": 5})).read(12_000_000)
+        found = analyze(volts, config=config).estimate.diagnostics
+        print(f"  {true_hz:<8}{found.f_eff_hz - true_hz:+.3f} ± {found.f_eff_error_hz:.3f}")
+        worst_hz = max(worst_hz, abs(found.f_eff_hz - true_hz))
+    return worst_hz < MOST_TRACKER_BIAS_HZ
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--records", type=int, default=600)
@@ -81,7 +96,8 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     results = estimates(options.records, options.seconds, options.seed)
-    raise SystemExit(0 if all([report(name, found) for name, found in results.items()]) else 1)  # noqa: C419
+    passed = [*(report(name, found) for name, found in results.items()), tracker_bias()]
+    raise SystemExit(0 if all(passed) else 1)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,9 @@
 """The five services as real processes. This process is the digitizer and the client, on the same cores."""
 
 import io
+import os
 import select
+import signal
 import statistics
 import subprocess
 import sys
@@ -18,6 +20,7 @@ import zmq
 from figures import RATE_HZ, Figure, median_seconds, record
 
 from trajcov_stream import CausalBlock, Publisher
+from trajcov_stream.wire.addresses import SERVICES
 from trajcov_stream.wire.feed import Feed
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
@@ -44,6 +47,7 @@ def measure(repeats: int) -> Iterator[Figure]:
             yield Figure(
                 f"peak memory of `{name}` over all of these", int(peak_kb) * 1024 / 1e6, "MB", at_most=150
             )
+    yield Figure("a stage killed, to new record in the estimate: the slowest", recovery_s(), "s", at_most=5)
     first_s = statistics.median(first_estimate_s() for _ in range(repeats))
     yield Figure("`trajcov demo` to its first estimate", first_s, "s", at_most=5)
     help_s = median_seconds(
@@ -179,6 +183,23 @@ def causal_latency(system: System) -> Iterator[Figure]:
     median, tail = np.percentile(waits_ms[1000:], [50, 99])
     yield Figure("block sent to causal state received, 1 ms blocks: median", median, "ms", at_most=1)
     yield Figure("the same, 99th percentile", tail, "ms", at_most=5)
+
+
+def recovery_s() -> float:
+    """The longest, over the four stages, from a SIGKILL until record taken after it is in the estimate."""
+    with redirect_stdout(io.StringIO()), System() as system:
+        system.run(command="demo")
+        system.estimate(lambda estimate: estimate.calibration.ready and estimate.segments)
+        longest_s = 0.0
+        for name in SERVICES:
+            killed_at = time.time()
+            os.kill(system.children()[name], signal.SIGKILL)
+            time.sleep(0.5)  # What was already on its way does not count.
+            before = system.estimates[-1].segments if name != "spectral" else 0
+            system.estimate(lambda e, n=before, t=killed_at: e.segments > n and e.time > t + 0.5)
+            longest_s = max(longest_s, time.time() - killed_at)
+        system.stop()
+        return longest_s
 
 
 def first_estimate_s() -> float:
