@@ -7,7 +7,7 @@ import typer
 
 from trajcov_stream.errors import InputError
 
-from .options import ConfigFile, Overrides, configuration
+from .options import AsJson, ConfigFile, Overrides, configuration, print_json
 
 
 def init(
@@ -16,22 +16,30 @@ def init(
     ] = Path("trajcov.toml"),
     config: ConfigFile = None,
     overrides: Overrides = None,
+    as_json: AsJson = False,
 ) -> None:
     """Write a configuration with every key, its unit and its default."""
     from trajcov_stream.config.write import template
 
     text = template(configuration(config, overrides))
     if str(path) == "-":
+        if as_json:
+            raise InputError("- and --json both take standard output; name a file")
         print(text, end="")
         return
     try:
+        if not path.parent.exists():
+            path.parent.mkdir(parents=True)
         with path.open("x", encoding="utf-8") as file:
             file.write(text)
     except FileExistsError:
         raise InputError(f"{path} exists already; name another file") from None
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
-    print(f"Wrote {path}. Edit it, then pass it to any command with --config.")
+    if as_json:
+        print_json({"file": str(path)})
+    else:
+        print(f"Wrote {path}. Edit it, then pass it to any command with --config.")
 
 
 def register(app: typer.Typer) -> None:
