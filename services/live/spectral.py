@@ -63,7 +63,9 @@ class Spectral(Follower):
     def finish(self) -> None:
         if self._in_use:
             self._checkpoints.save(self._stage)
-            while not self._stage.calibrated and self.stop.count < 2:
+            # The draws take seconds, and an average that has ended empty has no use for them.
+            empty = self.health.ended and not self._stage.estimate().seconds_used
+            while not (empty or self._stage.calibrated) and self.stop.count < 2:
                 self._stage.calibrate_step()
             if self.health.ended:
                 self._publish()

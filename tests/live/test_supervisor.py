@@ -51,6 +51,13 @@ def test_a_killed_supervisor_leaves_no_orphans_and_its_settings_are_on_no_comman
         wait_for(lambda: not any(map(alive, pids)), "the children to end")
 
 
+def test_a_run_without_data_does_not_wait_for_the_calibration_errors():
+    with System("closure.draws=5000") as system:
+        system.run()
+        estimate = system.stop()
+    assert estimate["final"] and not estimate["seconds_used"] and not estimate["calibration"]["ready"]
+
+
 def test_a_crash_loop_is_given_up():
     with System(NO_DRAWS) as system:
         supervisor = system.run()
