@@ -10,7 +10,7 @@ import typer
 from trajcov_stream.errors import InputError
 
 from .live import require_positive
-from .options import AsJson, ConfigFile, Overrides, configuration, console, print_json
+from .options import AsJson, ConfigFile, Overrides, configuration, console, print_json, warn
 
 _ANSWER_S = 3.0
 _CONNECTION_SECTIONS = ("bus.", "security.")
@@ -97,6 +97,7 @@ def reload(config: ConfigFile = None, overrides: Overrides = None, as_json: AsJs
     sample on, and the average starts afresh.
     """
     from trajcov_stream.config import analysis_settings
+    from trajcov_stream.config.root import is_analysis_key
     from trajcov_stream.wire.control import command
 
     given = overrides or []
@@ -111,6 +112,9 @@ def reload(config: ConfigFile = None, overrides: Overrides = None, as_json: AsJs
         running = command(configuration(None, connection), "ingest", "settings")["settings"]
         settings = configuration(None, given, json.loads(running))
     reply = command(settings, "ingest", "reload", settings=json.dumps(analysis_settings(settings)))
+    for key in (item.partition("=")[0].strip() for item in given):
+        if not (key.startswith(_CONNECTION_SECTIONS) or is_analysis_key(key)):
+            warn(f"{key} is not reloaded; a change to it needs a restart")
     if as_json:
         print_json(reply)
     elif reply["changed"]:

@@ -48,7 +48,10 @@ def test_reset_restarts_the_average(system):
 
 def test_reload_switches_at_one_sample_and_outlives_ingest(system):
     old, new = fingerprint(system.config), fingerprint(updated(system.config, {"model.q_eff": 240.0}))
-    done = trajcov("reload", f"--set=bus.base_port={system.base_port}", "--set=model.q_eff=240", "--json")
+    changes = ("--set=model.q_eff=240", "--set=source.dtype=int16", "--set=source.volts_per_count=1")
+    done = trajcov("reload", f"--set=bus.base_port={system.base_port}", *changes, "--json")
+    (warning,) = done.stderr.splitlines()
+    assert "source.dtype is not reloaded" in warning
     reply = json.loads(done.stdout)
     assert (reply["changed"], reply["fingerprint"]) == (["model.q_eff"], new)
     first = system.estimate(lambda estimate: estimate.fingerprint == new and estimate.seconds_used)

@@ -57,6 +57,11 @@ class Config(Section):
         return version
 
 
+def is_analysis_key(dotted: str) -> bool:
+    section, _, key = dotted.partition(".")
+    return section in _ANALYSIS_SECTIONS or (section == "source" and key in _ANALYSIS_SOURCE_KEYS)
+
+
 def analysis_settings(config: Config) -> dict[str, Any]:
     """The keys that decide the result and differ from their defaults, as JSON values.
 
