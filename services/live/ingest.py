@@ -103,7 +103,10 @@ class Ingest(Service):
             self.publish("samples", out)
             if isinstance(out, Gap) and out.cause in _GAP_WORDS:
                 code = "lost_samples" if out.cause == "source" else out.cause
-                self.health.alert(code, _GAP_WORDS[out.cause].format(out.count))
+                words = _GAP_WORDS[out.cause].format(out.count)
+                if out.cause == "not_finite" and self._source.format != "trajcov":
+                    words += f"; if that goes on, check that they are {self._source.dtype} (source.dtype)"
+                self.health.alert(code, words)
 
     def disconnected(self, ending: Ending) -> None:
         source = self._source

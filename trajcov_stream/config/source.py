@@ -29,7 +29,7 @@ class Source(Section):
     sample_rate_hz: Positive = 1e6
     """Samples a second in each channel. For streams, and for files that carry no rate."""
     volts_per_count: Number = 1.0
-    """Scale of bare samples."""
+    """Scale of a stream's samples, in any format, and of a file's if it has no scale of its own."""
     clip_volts: tuple[Number, Number] | None = None
     """Samples at or beyond [low, high] are rejected as clipped. Default: the limits of an integer type."""
     constant_s: NonNegative | None = None

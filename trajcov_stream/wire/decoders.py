@@ -85,7 +85,7 @@ class _Own(Decoder):
             message = unpack(frames)
         except BadMessage as fault:
             if fault.cause == "foreign" and len(frames) == 1:
-                fault.args = (f'{fault}; for bare samples set source.format to "raw" or "gnuradio"',)
+                fault.args = (f'{fault}; set source.format to "raw" for bare samples, or to "gnuradio"',)
             raise
         if message.topic != "samples":
             raise BadMessage("foreign", f"a message has the topic {message.topic[:40]!r}, and not 'samples'")

@@ -142,9 +142,8 @@ def connect(socket: Socket, address: str) -> None:
         socket.ipv6 = "[" in address
         socket.connect(address)
     except zmq.ZMQError as error:
-        raise InputError(
-            f"cannot connect to {address!r}: {error.strerror}; the form is tcp://HOST:PORT"
-        ) from None
+        why = zmq.strerror(error.errno or 0)  # pyzmq's own text repeats the address.
+        raise InputError(f"cannot connect to {address!r}: {why}; the form is tcp://HOST:PORT") from None
 
 
 def send(socket: Socket, frames: Frames) -> bool:
