@@ -101,3 +101,9 @@ def test_a_glitch_does_not_spoil_the_average(fault, size):
 
 def test_a_wrong_scale_is_not_taken_for_glitches():
     assert not gaps(ingested(1e5 * record(1, SLOW)))
+
+
+def test_samples_of_the_wrong_type_give_no_estimate_and_no_warning():
+    counts = np.random.default_rng(0).integers(-3000, 3000, 400_000).astype("<i2")
+    e = estimate(counts.view("<f4")[:, None], SLOW, NO_DRAWS)
+    assert (e.verdict.code, e.band.value) == ("bad_input", None)

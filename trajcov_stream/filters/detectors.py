@@ -54,8 +54,7 @@ class JumpDetector:
         learning = 0 if self._limit else self._learn(values)
         if self._limit is None or max(most, previous) - min(least, previous) < self._limit:
             return None
-        with np.errstate(invalid="ignore", over="ignore"):
-            jumps = np.abs(np.diff(values.astype(float), prepend=previous)) > self._limit
+        jumps = np.abs(np.diff(values.astype(float), prepend=previous)) > self._limit
         jumps[:learning] = False
         return jumps if jumps.any() else None
 

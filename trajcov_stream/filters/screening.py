@@ -45,6 +45,7 @@ class Screen:
         ]
         self._held_off = 0
 
+    @np.errstate(invalid="ignore", over="ignore")  # Bytes that are not samples hold signalling NaNs.
     def pieces(self, raw: Array) -> list[Piece]:
         faults = [
             (code, where)

@@ -40,6 +40,8 @@ def _input_verdict(accumulator: Accumulator, diagnostics: Diagnostics) -> Verdic
     # Once a record has ended, what matters is whether it gave an estimate and not how it ended.
     if gaps[worst] and (not seen if accumulator.final else overdue):
         return _FAULTS[worst]
+    if accumulator.final and not accumulator.average.clock:
+        return Verdict("no_signal", "no signal: no samples arrived")
     if not seen:
         return Verdict("settling", f"settling: the first segment needs {needed_s:.2g} s of unbroken record")
     ratio = diagnostics.innovation_ratio
