@@ -93,14 +93,17 @@ def compared(smoother, repeats: int) -> tuple[float, float]:
     volts = record(1)[:COMPARED_SAMPLES].astype(float)
     line = Pipeline(plan)
     blocks = line.push(Samples(run="", first=0, count=len(volts), values=volts)) + line.end()
-    (ours,) = (block for block in blocks if isinstance(block, Trajectories))
+    ours = [block for block in blocks if isinstance(block, Trajectories)]
     times = []
     for _ in range(min(repeats, 3)):
         start = time.perf_counter()
         causal, smoothed = smoother(*augmented(plan), volts * plan.model.units_per_volt)
         times.append(time.perf_counter() - start)
-    at = slice(ours.index, ours.stop, ours.stride)
-    pairs = ((ours.causal, causal[at, :2]), (ours.smoothed, smoothed[at, :2]))
+    at = slice(ours[0].index, ours[-1].stop, plan.stride)
+    pairs = (
+        (np.vstack([block.causal for block in ours]), causal[at, :2]),
+        (np.vstack([block.smoothed for block in ours]), smoothed[at, :2]),
+    )
     return len(volts) / np.median(times) / 1e6, max(np.abs(a - b).max() / b.std() for a, b in pairs)
 
 
