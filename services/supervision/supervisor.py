@@ -39,14 +39,19 @@ class Supervisor:
         """The exit status."""
         try:
             for child in self._children.values():
-                child.start()
-            for name in (*SERVICES, "monitor"):
+                if child.name != "monitor":
+                    child.start()
+            for name in SERVICES:
                 self._children[name].configure(self._config)
             self._until(lambda: self._all_up() or bool(self._status), _START_S)
             if _DIGITIZER in self._children and self._stop.count:
                 self._children[_DIGITIZER].kill()
             elif _DIGITIZER in self._children:
                 self._children[_DIGITIZER].configure(self._config)
+            if not (self._stop.count or self._status):
+                # It has nothing to show yet, so it loads while the first segment is being recorded.
+                self._children["monitor"].start()
+                self._children["monitor"].configure(self._config)
             self._until(lambda: bool(self._stop.count or self._released))
             if self._status != _BAD_INPUT:
                 self._drain()
