@@ -134,10 +134,11 @@ class System:
         return process
 
     def run(self, *arguments, command="run"):
-        """`trajcov run`, or `demo`, once its four stages are up."""
+        """`trajcov run`, or `demo`, once its four stages are up and the monitor has been started."""
         self.statuses.clear()
         self.supervisor = self.start(command, "--json", *arguments)
         self._wait(self.supervisor, lambda: len(self.statuses) == len(SERVICES), "the services")
+        self._wait(self.supervisor, lambda: "monitor" in self.children(), "the monitor")
         return self.supervisor
 
     def stop(self, number=signal.SIGINT):
