@@ -14,7 +14,7 @@ from trajcov_stream.wire.addresses import connect_address
 
 from ..signals import StopSignals
 from .follower import Follower
-from .merging import block_samples
+from .merging import BLOCK_BYTES
 from .pace import GATHER_S, PROMPT
 
 
@@ -31,7 +31,8 @@ class Kalman(Follower):
         self._stage = KalmanStage(self.plan)
         self._stateless: Span | None = None  # Blocks too short to reach a state, told with the next one.
         self._batch: list[CausalStates] = []
-        self._batch_since = 0.0
+        self._batch_since = self._passed_at = 0.0
+        self._batch_bytes = 0
 
     def process(self, item: Samples | Gap) -> None:
         for out in self._stage.push(item):
@@ -44,8 +45,9 @@ class Kalman(Follower):
             if not self._batch:
                 self._batch_since = time.monotonic()
             self._batch.append(out)
-            enough = min(block_samples(self.plan) / 2, 0.8 * GATHER_S * self.plan.sample_rate_hz)
-            if out.stop - self._batch[0].first >= enough:
+            self._batch_bytes += out.moments.nbytes + out.states.nbytes
+            # By the clock, so that a record that comes faster than real time goes on in larger steps.
+            if self._batch_bytes >= BLOCK_BYTES / 2 or time.monotonic() - self._passed_at >= 0.8 * GATHER_S:
                 self._pass_on_batch()
 
     def publish_status(self) -> None:
@@ -76,6 +78,7 @@ class Kalman(Follower):
 
     def _pass_on_batch(self) -> None:
         (block, *rest), self._batch = self._batch, []
+        self._batch_bytes, self._passed_at = 0, time.monotonic()
         if rest:
             moments = np.concatenate([part.moments for part in (block, *rest)])
             states = np.concatenate([part.states for part in (block, *rest)])

@@ -8,12 +8,12 @@ import numpy as np
 from trajcov_stream.blocks import Samples, Span
 from trajcov_stream.plan import Plan
 
-_BLOCK_BYTES = 1 << 20
+BLOCK_BYTES = 1 << 20
 
 
 def block_samples(plan: Plan) -> int:
     """So many that no stage's message for them is much over a megabyte."""
-    return max(256, int(_BLOCK_BYTES / (8 * (plan.model.outputs + 2 * plan.model.states / plan.stride))))
+    return max(256, int(BLOCK_BYTES / (8 * (plan.model.outputs + 2 * plan.model.states / plan.stride))))
 
 
 def next_block(queue: deque[Span], most: int) -> Span:
