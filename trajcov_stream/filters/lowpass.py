@@ -75,14 +75,16 @@ class LowPass:
 
         self.span_cells = 2 * reach_cells(plan)
         self._on_z, self._on_h = on_z.T.copy(), on_h.T.copy()
-        self._on_cells = basis.T @ on_samples.transpose(0, 2, 1).reshape(self.span_cells, -1, len(a))
+        on_cells = basis.T @ on_samples.transpose(0, 2, 1).reshape(self.span_cells, -1, len(a))
+        self._on_span = on_cells.reshape(-1, len(a))
 
     def apply(self, z_before: Array, h_after: Array, cells: Array) -> Array:
         """Row i is from z_before[i], h_after[i] and the moments cells[i : i + span_cells]."""
-        rows = len(z_before)
+        span = self.span_cells
         signals = z_before @ self._on_z + h_after @ self._on_h
-        for offset, on_cell in enumerate(self._on_cells):
-            signals += cells[offset : offset + rows] @ on_cell
+        for phase in range(span):
+            rows = signals[phase::span]  # Their spans lie end to end, and so make one product.
+            rows += cells[phase : phase + len(rows) * span].reshape(-1, len(self._on_span)) @ self._on_span
         return signals
 
 

@@ -14,8 +14,8 @@ from ..records import Record
 
 Interval = tuple[float | None, float | None]
 """(start, stop) in seconds. None is the record's own start or end."""
-BLOCK_SAMPLES = 2**16
-"""Blocks of this size stay in the processor's cache on their way through the stages."""
+BLOCK_SAMPLES = 2**17
+"""Smaller blocks pay more for each call, and larger ones leave the processor's cache between the stages."""
 
 
 @dataclass(frozen=True)
