@@ -1,11 +1,11 @@
 import os
 import signal
 import socket
-import urllib.request
 from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
+from deploy_support import fetched
 from live_support import NO_DRAWS, System, assert_accounted_and_on_model, free_ports
 from support import shared, wait_for
 
@@ -45,8 +45,7 @@ def test_a_killed_supervisor_leaves_no_orphans_and_its_settings_are_on_no_comman
         pids = system.children().values()
         assert len(pids) == 6
         assert not any(b"private-name" in Path(f"/proc/{pid}/cmdline").read_bytes() for pid in pids)
-        system.estimate()
-        assert urllib.request.urlopen(system.url).status == 200
+        wait_for(lambda: fetched(f"{system.url}/api/estimate"), "the monitor's first estimate")
         supervisor.kill()
         wait_for(lambda: not any(map(alive, pids)), "the children to end")
 
