@@ -4,6 +4,8 @@ Each module adds its commands in `register`. They import the library inside the 
 does not wait for NumPy.
 """
 
+import atexit
+import gc
 import os
 import sys
 from importlib import import_module
@@ -58,6 +60,8 @@ def build() -> typer.Typer:
 def main() -> None:
     # The products are small, and a pool of BLAS threads only slows them. Child processes inherit this.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Otherwise Python's last collections go through all that was imported, for a sixth of a short command.
+    atexit.register(gc.freeze)
     try:
         build()(prog_name="trajcov")
     except InputError as error:
