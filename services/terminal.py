@@ -1,13 +1,11 @@
 """An estimate as a table in the terminal."""
 
-from itertools import combinations
-
 from rich import box
 from rich.console import Group, RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from trajcov_stream.arrays import Array
+from trajcov_stream.arrays import Array, symmetric_entries
 from trajcov_stream.estimate import Completed, Conventional, Estimate
 from trajcov_stream.rounding import with_error
 from trajcov_stream.spectra.average import BAD_INPUT
@@ -18,7 +16,7 @@ _VERDICT_STYLES = {"consistent": "bold green", "settling": "bold", "within_calib
 def matrix_table(targets: tuple[str, ...], rows: dict[str, tuple[Array | None, Array | None]]) -> Table:
     """Named (value, error) matrices. One pair's components go across the page, and more go down it."""
     size = len(targets)
-    entries = [(i, i) for i in range(size)] + list(combinations(range(size), 2))
+    entries = symmetric_entries(size)
     grid = [["", *(targets[i] + targets[j] for i, j in entries)]]
     for name, (value, error) in rows.items():
         cells = (

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,16 @@ def refusing_extremes() -> Iterator[None]:
             f"the settings are too extreme to compute with ({error}); check the sizes and units of "
             "the model's numbers and of the sample rate"
         ) from None
+
+
+def run_means(values: Array, starts: Array) -> Array:
+    """Over the runs of rows that begin at `starts`."""
+    return (np.add.reduceat(values, starts).T / np.diff(starts, append=len(values))).T
+
+
+def symmetric_entries(size: int) -> list[tuple[int, int]]:
+    """The diagonal first, and then those above it."""
+    return [(i, i) for i in range(size)] + list(combinations(range(size), 2))
 
 
 def adjoint(matrices: Array) -> Array:

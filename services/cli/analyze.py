@@ -8,7 +8,7 @@ import typer
 
 from trajcov_stream.errors import InputError
 
-from .options import AsJson, ConfigFile, Overrides, configuration, console, print_json, warn
+from .options import AsJson, ConfigFile, Force, Overrides, configuration, console, print_json, warn
 from .reading import opened, progress_bar, reader_flags
 
 if TYPE_CHECKING:
@@ -47,7 +47,7 @@ def analyze(
         Path | None, typer.Option(metavar="FILE.h5", help="Write trajectories and spectra.")
     ] = None,
     csv: Annotated[Path | None, typer.Option(metavar="DIR", help="Write the tables.")] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace outputs that exist.")] = False,
+    force: Force = False,
     *,
     reading: "ReadOptions",
 ) -> None:

@@ -13,7 +13,7 @@ from trajcov_stream.errors import InputError
 from ..process import set_up_process
 from ..signals import StopSignals
 from .live import Fast, Seconds, Supervised, require_positive
-from .options import AsJson, ConfigFile, Overrides, configuration, console, print_json, warn
+from .options import AsJson, ConfigFile, Force, Overrides, configuration, console, print_json, warn
 from .reading import opened, progress_bar, reader_flags, with_progress
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ def simulate(
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help="Write .npy, or bare samples (.bin), instead."),
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")] = False,
+    force: Force = False,
     fast: Fast = False,
     block_s: BlockSeconds = None,
     config: ConfigFile = None,

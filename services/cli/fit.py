@@ -8,7 +8,7 @@ import typer
 
 from trajcov_stream.errors import InputError
 
-from .options import AsJson, ConfigFile, Overrides, configuration, console, print_json, warn
+from .options import AsJson, ConfigFile, Force, Overrides, configuration, console, print_json, warn
 from .reading import opened, progress_bar, reader_flags
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def fit(
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE.pdf", help="Draw the fit, as .pdf or .png.")
     ] = None,
-    force: Annotated[bool, typer.Option("--force", help="Replace outputs that exist.")] = False,
+    force: Force = False,
     *,
     reading: "ReadOptions",
 ) -> None:

@@ -20,6 +20,7 @@ Overrides = Annotated[
     typer.Option("--set", metavar="SECTION.KEY=VALUE", help="Change one setting; repeatable."),
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON document; all else goes to stderr.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace outputs that exist.")]
 
 
 def configuration(

@@ -2,9 +2,9 @@
 
 import json
 import logging
-from typing import Any
 
 from trajcov_stream.config import Config, analysis_settings, fingerprint
+from trajcov_stream.config.load import dotted
 from trajcov_stream.errors import InputError
 from trajcov_stream.plan import Plan, make_plan
 from trajcov_stream.wire.addresses import SERVICES
@@ -41,7 +41,7 @@ def reloaded_plan(running: Config, settings_json: str) -> Plan:
 
 
 def changed_keys(old: Config, new: Config) -> list[str]:
-    before, after = _flat(analysis_settings(old)), _flat(analysis_settings(new))
+    before, after = dotted(analysis_settings(old)), dotted(analysis_settings(new))
     return sorted(key for key in before.keys() | after.keys() if before.get(key) != after.get(key))
 
 
@@ -60,10 +60,3 @@ def recalled(config: Config) -> Config:
         )
         return with_settings(config, status.settings)
     return config
-
-
-def _flat(tables: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in tables.items():
-        flat |= _flat(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
-    return flat

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from trajcov_stream import __version__
-from trajcov_stream.arrays import Array
+from trajcov_stream.arrays import Array, run_means
 from trajcov_stream.calibration.curves import budget_curves
 from trajcov_stream.documents import to_document
 from trajcov_stream.estimate import Estimate
@@ -81,4 +81,4 @@ def _thinned(values: Array) -> Array:
     if bins <= _MOST_SPECTRUM_POINTS:
         return values
     starts = np.unique(np.geomspace(1, bins, _MOST_SPECTRUM_POINTS).astype(int)) - 1
-    return np.add.reduceat(values.astype(float), starts, axis=-1) / np.diff(starts, append=bins)
+    return run_means(values.T.astype(float), starts).T

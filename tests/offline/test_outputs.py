@@ -15,9 +15,9 @@ from support import shared
 from trajcov_stream.config import parse_config
 from trajcov_stream.errors import InputError
 from trajcov_stream.offline.notebook import analyze
+from trajcov_stream.offline.outputs import write_figure
 from trajcov_stream.offline.report.content import state_figures
 from trajcov_stream.plots.analysis import FIGURE_NAMES, figure_names
-from trajcov_stream.plots.style import save
 from trajcov_stream.simulation import CELL, Simulation
 
 
@@ -127,7 +127,7 @@ def test_a_result_plots_itself_and_leaves_matplotlib_alone(tables, simulate, tmp
     with pytest.raises(InputError, match="has the figures summary"):
         result.plot("record")
     with pytest.raises(InputError, match=r"\.pdf or \.png"):
-        save(figure, tmp_path / "figure.jpg")
+        write_figure(tmp_path / "figure.jpg", figure)
 
 
 def test_two_mirrors_show_their_entanglement(simulate):

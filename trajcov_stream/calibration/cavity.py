@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..arrays import run_means
 from ..config import Config, updated
 from ..config.models import SuspendedMirror
 from ..errors import InputError
@@ -175,9 +176,7 @@ def _panel(dips: list[Dip]) -> Panel:
     )[order]
     starts = np.arange(0, len(mhz), math.ceil(len(mhz) / _SHOWN_POINTS))
     counts = np.diff(starts, append=len(mhz))
-    x, y, expected, variance = (
-        np.add.reduceat(v, starts) / counts for v in (mhz[order], measured, fitted, spread**2)
-    )
+    x, y, expected, variance = (run_means(v, starts) for v in (mhz[order], measured, fitted, spread**2))
     return Panel(
         x_label="Frequency from resonance (MHz)",
         y_label="Reflected power",

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import chdtrc
 
 from ..arrays import Array
 from ..errors import InputError
 from ..estimate import ChiSquare
+from ..statistics.chi_square import with_tail
 
 _LEAST_FOR_CORRELATION = 20
 _POOR_FIT = 1e-3
@@ -56,7 +56,7 @@ def least_squares(
     covariance *= correlation_time(best.fun)
     if errors is None:
         return Fit(best.x, covariance * max(chi2 / dof, 1e-24), None)
-    return Fit(best.x, covariance * max(chi2 / max(dof, 1), 1), _tested(chi2, dof))
+    return Fit(best.x, covariance * max(chi2 / max(dof, 1), 1), with_tail(chi2, dof))
 
 
 def correlation_time(series: Array) -> float:
@@ -80,7 +80,7 @@ def combined(measurements: Sequence[tuple[float, float]]) -> tuple[float, float]
 
 def pooled(fits: Sequence[Fit]) -> ChiSquare | None:
     tests = [fit.chi_square for fit in fits if fit.chi_square]
-    return _tested(sum(test.chi2 for test in tests), sum(test.dof for test in tests)) if tests else None
+    return with_tail(sum(test.chi2 for test in tests), sum(test.dof for test in tests)) if tests else None
 
 
 def poor_fit(test: ChiSquare | None) -> list[str]:
@@ -89,7 +89,3 @@ def poor_fit(test: ChiSquare | None) -> list[str]:
     return [
         f"the fit is poor (χ² = {test.chi2:.4g} for {test.dof}); its errors are widened, but see the plot"
     ]
-
-
-def _tested(chi2: float, dof: int) -> ChiSquare:
-    return ChiSquare(chi2, dof, float(chdtrc(dof, chi2)) if dof else 1.0)

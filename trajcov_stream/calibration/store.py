@@ -1,7 +1,7 @@
 """Collects calibrations in one configuration file, and keeps what is already in it."""
 
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +9,18 @@ import tomlkit
 from tomlkit.items import InlineTable
 
 from ..config import Config, load_config, parse_config
+from ..config.load import dotted
 from ..config.write import to_toml
 from ..errors import InputError
 from ..offline.outputs import write_file
+from ..printable import printable
 from .result import Calibrated
 
 
 def model_keys(config: Config) -> dict[str, Any]:
     """The [model] keys that were set, dotted."""
-    return dict(_flattened(config.model.model_dump(mode="json", exclude_unset=True), "model"))
+    keys = dotted(config.model.model_dump(mode="json", exclude_unset=True, exclude={"kind"}), "model.")
+    return {key: value for key, value in keys.items() if value is not None}
 
 
 def add_to_file(path: Path, result: Calibrated, used: Config) -> None:
@@ -52,8 +55,8 @@ def add_to_file(path: Path, result: Calibrated, used: Config) -> None:
         path.chmod(mode)  # The file may hold a password.
 
 
-def _assign(document: tomlkit.TOMLDocument, dotted: str, value: Any, note: str) -> None:
-    *names, key = dotted.split(".")
+def _assign(document: tomlkit.TOMLDocument, path: str, value: Any, note: str) -> None:
+    *names, key = path.split(".")
     table: Any = document
     for name in names:
         if name not in table:
@@ -64,7 +67,7 @@ def _assign(document: tomlkit.TOMLDocument, dotted: str, value: Any, note: str) 
         old = table[key]
         note += f"; was {old.unwrap()} {old.trivia.comment}".rstrip()
     if not isinstance(table, InlineTable):
-        item.comment("".join(c if c.isprintable() else " " for c in note))
+        item.comment(printable(note))
     table[key] = item
 
 
@@ -77,11 +80,3 @@ def _holds(written: str, before: str, wanted: Mapping[str, Any]) -> bool:
     old = tomllib.loads(before.replace("\r\n", "\n").replace("\r", "\n"))
     others = [{name: table for name, table in tables.items() if name != "model"} for tables in (data, old)]
     return others[0] == others[1] and model_keys(parse_config(data)).items() >= wanted.items()
-
-
-def _flattened(table: Mapping[str, Any], path: str) -> Iterator[tuple[str, Any]]:
-    for key, value in table.items():
-        if isinstance(value, Mapping):
-            yield from _flattened(value, f"{path}.{key}")
-        elif value is not None and key != "kind":
-            yield f"{path}.{key}", value

@@ -50,6 +50,14 @@ def updated(config: Config, changes: Mapping[str, Any]) -> Config:
     return parse_config(data)
 
 
+def dotted(tables: Mapping[str, Any], prefix: str = "") -> dict[str, Any]:
+    """Nested tables under the keys that `updated` takes."""
+    flat: dict[str, Any] = {}
+    for key, value in tables.items():
+        flat |= dotted(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {prefix + key: value}
+    return flat
+
+
 def _merged(base: Any, top: Any) -> Any:
     if not (isinstance(base, Mapping) and isinstance(top, Mapping)):
         return top
@@ -81,12 +89,12 @@ def _value(text: str) -> Any:
         return text
 
 
-def _assign(data: dict[str, Any], dotted: str, value: Any) -> None:
-    *tables, key = dotted.split(".")
+def _assign(data: dict[str, Any], path: str, value: Any) -> None:
+    *tables, key = path.split(".")
     for name in tables:
         data = data.setdefault(name, {})
         if not isinstance(data, dict):
-            raise InputError(f"cannot set {dotted}: {name} is not a table")
+            raise InputError(f"cannot set {path}: {name} is not a table")
     data[key] = value
 
 

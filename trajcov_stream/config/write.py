@@ -7,6 +7,7 @@ from typing import Any, get_args
 import tomlkit
 from pydantic import BaseModel
 
+from ..printable import printable
 from .root import FORMAT_VERSION, Config
 
 _WIDTH = 110
@@ -79,5 +80,5 @@ def _inline(value: Any) -> str:
 
 def _comment(text: str) -> list[str]:
     """Any text, such as a file's name, stays inside the comment."""
-    lines = ("".join(c if c.isprintable() else " " for c in line) for line in text.splitlines())
+    lines = (printable(line) for line in text.splitlines())
     return [f"# {part}" for line in lines for part in textwrap.wrap(line, _WIDTH - 2)]

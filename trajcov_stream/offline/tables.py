@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, symmetric_entries
 from ..estimate import Estimate
 from .combined import RecordEstimate
 from .result import Analysis
@@ -26,9 +26,7 @@ class _Matrices:
 
 def components(targets: tuple[str, ...]) -> dict[str, tuple[int, int]]:
     """Each entry of a covariance by name, the diagonal first."""
-    size = len(targets)
-    entries = [(i, i) for i in range(size)] + [(i, j) for i in range(size) for j in range(i + 1, size)]
-    return {targets[i] + targets[j]: (i, j) for i, j in entries}
+    return {targets[i] + targets[j]: (i, j) for i, j in symmetric_entries(len(targets))}
 
 
 def _estimators(source: Estimate | RecordEstimate, riccati: Array) -> dict[str, _Matrices]:

@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 
+from ..arrays import run_means
 from ..estimate import Estimate
 from .labels import entries, frequency_axis, legend_below, subscript, with_unit
-from .record import run_means
 from .style import MEASURED, MODEL, MUTED, SHADE
 
 if TYPE_CHECKING:

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
+from ..arrays import symmetric_entries
 from ..estimate import Estimate
 from .style import plain
 
@@ -18,8 +19,8 @@ _MOST_TARGETS = 4
 def entries(estimate: Estimate) -> list[tuple[int, int]]:
     """The matrix entries to draw, the diagonal first."""
     size = len(estimate.targets)
-    above = [(i, j) for i in range(size) for j in range(i + 1, size)]
-    return [(i, i) for i in range(min(size, 16))] + (above if size <= _MOST_TARGETS else [])
+    every = symmetric_entries(size)
+    return every if size <= _MOST_TARGETS else every[: min(size, 16)]
 
 
 def subscript(names: str) -> str:

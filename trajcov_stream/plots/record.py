@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import FigureBase
 from matplotlib.patches import Patch
 
-from ..arrays import Array
+from ..arrays import Array, run_means
 from ..model import response
 from .labels import frequency_axis, hertz_unit, with_unit
 from .style import COLOURS, CONVENTIONAL, MEASURED, MODEL, MUTED, SHADE
@@ -105,11 +105,6 @@ def _draw_densities(
         axes.plot(frequency_hz, curve, color=COLOURS[i % len(COLOURS)], linewidth=0.7, label=label)
     axes.plot(frequency_hz, model, color=MODEL, linewidth=0.7, zorder=3)[0].set_label("model")
     axes.set(yscale="log", ylabel=with_unit("Spectral density", analysis.estimate.spectra.displacement_unit))
-
-
-def run_means(values: Array, starts: Array) -> Array:
-    """Over the runs of rows that begin at `starts`."""
-    return (np.add.reduceat(values, starts).T / np.diff(starts, append=len(values))).T
 
 
 def draw_resonance(figure: FigureBase, analysis: Analysis) -> None:

@@ -18,6 +18,7 @@ from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
 from ..errors import InputError
+from ..printable import printable
 
 COLUMN_IN, PAGE_IN = 3.4, 7.0
 """The widths of one and of two journal columns."""
@@ -78,7 +79,7 @@ def new_figure(width_in: float, height_in: float) -> Figure:
 
 def plain(text: str) -> str:
     """Users' text for a label, so that a dollar sign does not start a formula."""
-    return "".join(c if c.isprintable() else " " for c in text).replace("$", r"\$")
+    return printable(text).replace("$", r"\$")
 
 
 def figure_format(path: Path) -> str:
@@ -94,12 +95,3 @@ def rendered(figure: Figure, kind: str, dpi: float | None = None) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=kind, dpi=dpi)
     return buffer.getvalue()
-
-
-def save(figure: Figure, path: Path) -> None:
-    """Write PDF or PNG. The caller has decided that `path` may be replaced."""
-    content = rendered(figure, figure_format(path))
-    try:
-        path.write_bytes(content)
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror}") from None

@@ -5,6 +5,8 @@ import unicodedata
 from dataclasses import dataclass
 from typing import Any
 
+from ..printable import printable
+
 # Letter case is not trusted, except between milli and mega in a rate: no record is in megavolts.
 _SMALL = {"": 0, "m": -3, "milli": -3, "м": -3, "毫": -3, "n": -9, "nano": -9, "н": -9, "p": -12, "pico": -12}
 _SMALL |= dict.fromkeys(("u", "μ", "micro", "mikro", "мк", "微"), -6)
@@ -43,7 +45,7 @@ class Unit:
 def tidy(text: str) -> str:
     """One spelling for composed and full-width letters, micro and spaces, and no control characters."""
     text = re.sub(r"\x1b\[[\d;]*m", "", unicodedata.normalize("NFC", text)).translate(_NARROW)
-    return " ".join("".join(c if c.isprintable() else " " for c in text).split())
+    return " ".join(printable(text).split())
 
 
 def known_unit(text: str) -> Unit | None:

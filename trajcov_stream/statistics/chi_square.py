@@ -24,7 +24,10 @@ def chi_square(residual: Array, covariance: Array) -> ChiSquare:
     The threshold applies to the correlation matrix, so that the components' units do not decide the rank.
     """
     whitened = residual @ independent_modes(covariance, np.sqrt(np.diag(covariance)), _THRESHOLD)
-    chi2, dof = float(whitened @ whitened), len(whitened)
+    return with_tail(float(whitened @ whitened), len(whitened))
+
+
+def with_tail(chi2: float, dof: int) -> ChiSquare:
     return ChiSquare(chi2, dof, float(chdtrc(dof, chi2)) if dof else 1.0)
 
 

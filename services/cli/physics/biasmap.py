@@ -7,8 +7,8 @@ import typer
 
 from trajcov_stream.errors import InputError
 
-from ..options import AsJson, ConfigFile, Overrides, configuration, console, print_json
-from .output import Force, Plot, check_plot, plain_table, write_plot
+from ..options import AsJson, ConfigFile, Force, Overrides, configuration, console, print_json
+from .output import Plot, check_plot, plain_table
 
 if TYPE_CHECKING:
     from trajcov_stream.calibration.maps import ParameterMap
@@ -43,7 +43,7 @@ def biasmap(
     """Map the conventional estimator's bias, or two mirrors' entanglement."""
     from trajcov_stream.calibration import bias_map, entanglement_map
     from trajcov_stream.calibration.two_mirrors import RECYCLING, two_mirror_toml
-    from trajcov_stream.offline.outputs import check_outputs, write_file
+    from trajcov_stream.offline.outputs import check_outputs, write_figure, write_file
 
     if not two_mirrors and (recycling is not None or write):
         raise InputError("--recycling and --write need --two-mirrors")
@@ -58,7 +58,7 @@ def biasmap(
     if write:
         write_file(write, two_mirror_toml(settings, ratio))
     if plot:
-        write_plot(plot, result.figure())
+        write_figure(plot, result.figure())
     if as_json:
         print_json(result.to_dict())
     else:

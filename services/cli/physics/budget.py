@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..options import AsJson, ConfigFile, Overrides, configuration, console, print_json, warn
+from ..options import AsJson, ConfigFile, Force, Overrides, configuration, console, print_json, warn
 from ..reading import opened, reader_flags, with_progress
-from .output import Force, Plot, check_plot, plain_table, write_plot
+from .output import Plot, check_plot, plain_table
 
 if TYPE_CHECKING:
     from trajcov_stream.calibration.budget import NoiseBudget
@@ -37,6 +37,7 @@ def budget(
 ) -> None:
     """Split the noise by source, and test it against a record."""
     from trajcov_stream.calibration import noise_budget
+    from trajcov_stream.offline.outputs import write_figure
 
     check_plot(plot, [file, loop_gain, boost, config], force)
     record = with_progress(opened(file, reading)) if file else None
@@ -47,7 +48,7 @@ def budget(
     for message in result.warnings[len(record.warnings) if record else 0 :]:
         warn(message)
     if plot:
-        write_plot(plot, result.figure())
+        write_figure(plot, result.figure())
     if as_json:
         print_json(result.to_dict())
     else:

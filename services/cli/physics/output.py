@@ -7,11 +7,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
     from rich.table import Table
 
 Plot = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Draw the result: .pdf or .png.")]
-Force = Annotated[bool, typer.Option("--force", help="Replace an output that exists.")]
 
 
 def check_plot(plot: Path | None, inputs: Iterable[Path | None], force: bool) -> None:
@@ -23,13 +21,6 @@ def check_plot(plot: Path | None, inputs: Iterable[Path | None], force: bool) ->
 
     figure_format(plot)
     check_outputs([plot], [path for path in inputs if path], force)
-
-
-def write_plot(plot: Path, figure: "Figure") -> None:
-    from trajcov_stream.offline.outputs import write_file
-    from trajcov_stream.plots.style import figure_format, rendered
-
-    write_file(plot, rendered(figure, figure_format(plot)))
 
 
 def plain_table(titles: Sequence[str], rows: Iterable[Sequence[str]], words: int = 1) -> "Table":

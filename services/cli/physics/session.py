@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from ..options import AsJson, ConfigFile, Overrides, configuration, console, print_json, warn
+from ..options import AsJson, ConfigFile, Force, Overrides, configuration, console, print_json, warn
 from ..reading import reader_flags
-from .output import Force, Plot, check_plot, plain_table, write_plot
+from .output import Plot, check_plot, plain_table
 
 if TYPE_CHECKING:
     from trajcov_stream.calibration.result import Calibrated
@@ -76,11 +76,12 @@ class _Session:
 
     def finish(self, result: "Calibrated") -> None:
         from trajcov_stream.calibration.store import add_to_file
+        from trajcov_stream.offline.outputs import write_figure
 
         for message in result.warnings:
             warn(message)
         if self.plot:
-            write_plot(self.plot, result.figure())
+            write_figure(self.plot, result.figure())
         if self.write:
             add_to_file(self.write, result, self.settings)
         if self.as_json:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from trajcov_stream.arrays import Array
+from trajcov_stream.arrays import Array, run_means
 from trajcov_stream.estimate import BinnedSpectrum, Ellipse, Estimate, Spectra
 
 from .catalog import Point
@@ -55,19 +55,14 @@ def _bin_starts(frequency_hz: Array, resonance_hz: float) -> Array:
 
 def _displacement(spectra: Spectra, resonance_hz: float) -> Iterator[Point]:
     starts = _bin_starts(spectra.frequency_hz, resonance_hz)
-    widths = np.diff(starts, append=len(spectra.frequency_hz))
-
-    def means(values: Array) -> Array:
-        return np.add.reduceat(values, starts) / widths
-
-    centres = _frequency_labels(means(spectra.frequency_hz))
+    centres = _frequency_labels(run_means(spectra.frequency_hz, starts))
     for name, values in (
         ("displacement_spectrum", spectra.displacement),
         ("displacement_spectrum_model", spectra.displacement_model),
     ):
         if values is not None:
             for output, density in enumerate(values.T[:MOST_OUTPUTS], start=1):
-                for centre, value in zip(centres, means(density), strict=True):
+                for centre, value in zip(centres, run_means(density, starts), strict=True):
                     yield name, {"output": str(output), "frequency_hz": centre}, value
 
 
